@@ -1,0 +1,106 @@
+"""Calendar arithmetic on microseconds since 1970."""
+
+from datetime import tzinfo
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Counts: TypeAlias = NDArray[np.int64]
+
+SECOND = 1_000_000
+DAY = 86_400 * SECOND
+WORKWEEK = "1111100"
+_MONDAY = np.datetime64("1970-01-05")
+
+
+class Clock(NamedTuple):
+    """Times as instants and as a local clock shows them; equal without a time zone."""
+
+    elapsed: Counts
+    local: Counts
+
+
+def read_clock(times: pd.DatetimeIndex | pd.PeriodIndex) -> Clock:
+    """The clock readings of dates, or of the starts of periods."""
+    if isinstance(times, pd.PeriodIndex):
+        starts = times.asfreq("us", how="start").asi8
+        return Clock(starts, starts)
+    elapsed = _microseconds(times)
+    return Clock(elapsed, elapsed if times.tz is None else _microseconds(times.tz_localize(None)))
+
+
+def _microseconds(times: pd.DatetimeIndex) -> Counts:
+    ticks = times.asi8
+    if times.unit != "ns":
+        return ticks * {"s": SECOND, "ms": 1000, "us": 1}[times.unit]
+    whole, rest = np.divmod(ticks, 1000)
+    if rest.any():
+        raise ValueError(
+            f"The time {times[(rest != 0).argmax()]} has a fraction of a microsecond. Round or "
+            "resample the times, or give them as integers."
+        )
+    return whole
+
+
+def localize(local: Counts, zone: str) -> pd.DatetimeIndex:
+    """The first instants at which the clocks of `zone` reach the given readings."""
+    naive = pd.DatetimeIndex(local.view("M8[us]"))
+    first = np.ones(len(naive), dtype=bool)
+    return naive.tz_localize(zone, ambiguous=first, nonexistent="shift_forward")
+
+
+def zone_name(zone: tzinfo | None) -> str | None:
+    """A name for a time zone that does not depend on the library it came from."""
+    if zone is None:
+        return None
+    name = getattr(zone, "key", None) or getattr(zone, "zone", None)
+    if name:
+        return str(name)
+    offset = zone.utcoffset(None)
+    if offset is not None:
+        minutes = int(offset.total_seconds()) // 60
+        hours, rest = divmod(abs(minutes), 60)
+        return f"{'-' if minutes < 0 else '+'}{hours:02}:{rest:02}" if minutes else "UTC"
+    path = getattr(zone, "_filename", None)  # dateutil has no public name for its zones
+    if path is None or path.endswith("localtime"):
+        raise ValueError(f"The time zone {zone!r} has no name; use tz_convert('Area/City').")
+    return str(path).rpartition("zoneinfo/")[2]
+
+
+def weekday(days: Counts) -> Counts:
+    """0 for Monday to 6 for Sunday."""
+    return (days + 3) % 7
+
+
+def business_day_number(days: Counts) -> Counts:
+    weeks, day = np.divmod(days - _MONDAY.astype(np.int64), 7)
+    return 5 * weeks + np.minimum(day, 4)
+
+
+def business_day(numbers: Counts) -> Counts:
+    weeks, day = np.divmod(numbers, 5)
+    return 7 * weeks + day + _MONDAY.astype(np.int64)
+
+
+def month_number(days: Counts) -> Counts:
+    return days.view("M8[D]").astype("M8[M]").view(np.int64)
+
+
+def month_start(months: Counts) -> Counts:
+    return months.view("M8[M]").astype("M8[D]").view(np.int64)
+
+
+def day_of_month(months: Counts, day: int, weekmask: str | None) -> Counts:
+    """Day `day` of each month (-1 for the last), counting only the days in `weekmask`."""
+    if weekmask is None and day == 1:
+        return month_start(months)
+    first, last = month_start(months), month_start(months + 1) - 1
+    if weekmask is None:
+        return last if day == -1 else np.minimum(first + day - 1, last)
+    if day == -1:
+        days = np.busday_offset(last.view("M8[D]"), 0, roll="backward", weekmask=weekmask)
+    else:
+        days = np.busday_offset(first.view("M8[D]"), day - 1, roll="forward", weekmask=weekmask)
+    return days.view(np.int64)

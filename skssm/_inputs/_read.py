@@ -1,0 +1,150 @@
+"""Read training data, and later rows against what training established."""
+
+import warnings
+import zlib
+from typing import Any
+
+import numpy as np
+
+from .._typing import Floats, Ints
+from ._frequency import fit_grid
+from ._row_times import check_aligned, find_stamps, integer_index, time_position
+from ._rows import Rows
+from ._schema import Schema
+from ._table import Key, Table
+from ._values import feature_table, read_features, target_table, target_values
+
+
+def read_training(
+    X: Any,
+    y: Any,
+    *,
+    time: Key = "auto",
+    freq: Any = None,
+    exposure: Any = None,
+    multi_output: bool = False,
+    owner: str = "the estimator",
+) -> tuple[Schema, Rows]:
+    """Read the arguments of ``fit``. Steps count from 0 at the earliest row."""
+    features = None if X is None else feature_table(X, owner)
+    target = target_table(y, owner, multi_output)
+    check_aligned(features, target)
+    n_columns = 0 if features is None else features.n_columns
+
+    time_column = time_position(features, time)
+    time_is_index = time == "index"
+    stamps = find_stamps(features, target, time_column, time_is_index)
+    if stamps is not None:
+        grid, steps = fit_grid(stamps.values, freq)
+    elif time_is_index:
+        raise ValueError("time='index' needs X or y to be a pandas object with an index.")
+    elif freq is not None:
+        raise ValueError(
+            f"freq={freq!r} was given, but the rows have no times. Give X or y an index of "
+            "dates, or name the column of times with time=."
+        )
+    else:
+        grid, steps = None, np.arange(target.n_rows)
+
+    exposure_columns = _exposure_columns(features, exposure, target.n_columns, time_column)
+    taken = (time_column, *(exposure_columns or ()))
+    regressor_columns = tuple([j for j in range(n_columns) if j not in taken])
+    values = target_values(target)
+    regressors, exposures = read_features(
+        features, regressor_columns, exposure_columns, values, target.n_rows
+    )
+    schema = Schema(
+        owner,
+        n_columns,
+        None if features is None else features.names,
+        regressor_columns,
+        time_column,
+        exposure_columns,
+        target.names or tuple([f"y{j}" for j in range(target.n_columns)]),
+        target.ndim,
+        grid,
+        time_is_index,
+        None if stamps is None else stamps.text_format,
+        _index_start(features, target, steps),
+        _checksum(regressors),
+    )
+    return schema, Rows(steps, regressors, exposures, values, grid is not None)
+
+
+def read_rows(schema: Schema, X: Any, y: Any = None, *, n_steps: int) -> Rows:
+    """Read new rows for a model that has seen `n_steps` steps."""
+    if X is None and y is None:
+        raise ValueError(
+            "X is None, so there are no rows to predict. Use forecast(steps) for the next steps, "
+            "or pass a frame with the dates to predict."
+        )
+    features = None if X is None else feature_table(X, schema.owner)
+    target = values = None
+    if y is not None:
+        target = target_table(y, schema.owner, multi_output=True)
+        _check_targets(schema, target)
+        check_aligned(features, target)
+        values = target_values(target)
+    rows = schema.read(features, target, values, n_steps)
+    if not rows.dated and _is_training_data(schema, rows.X):
+        warnings.warn(
+            "X equals the training X, but its rows have no times, so they are forecast as the "
+            "steps after training. For fitted values use decompose(), or fit on rows with dates "
+            "or with time='index'.",
+            UserWarning,
+            stacklevel=3,
+        )
+    return rows
+
+
+def _exposure_columns(
+    X: Table | None, exposure: Any, n_series: int, time_column: int | None
+) -> tuple[int | None, ...] | None:
+    if exposure is None:
+        return None
+    if isinstance(exposure, list | tuple):
+        if len(exposure) != n_series:
+            raise ValueError(
+                f"exposure must be a column of X, or a list of one for each of the {n_series} "
+                f"series, but it has {len(exposure)} entries."
+            )
+        if all(key is None for key in exposure):
+            return None
+    else:
+        exposure = [exposure]
+    if X is None:
+        raise ValueError("exposure names a column of X, but X is None.")
+    columns = tuple(None if key is None else X.position(key, "exposure") for key in exposure)
+    if time_column is not None and time_column in columns:
+        raise ValueError(f"time and exposure are both {X.describe(time_column)}.")
+    return columns
+
+
+def _index_start(X: Table | None, y: Table, steps: Ints) -> int | None:
+    """The first label of an integer index that counts the steps one by one."""
+    index = integer_index(X, y)
+    if index is None:
+        return None
+    starts = index.to_numpy(np.int64) - steps
+    return int(starts[0]) if steps.max() < len(steps) and (starts == starts[0]).all() else None
+
+
+def _check_targets(schema: Schema, y: Table) -> None:
+    expected = schema.target_names
+    if y.n_columns != len(expected):
+        raise ValueError(
+            f"y has {y.n_columns} columns, but {schema.owner} was fitted on {len(expected)}."
+        )
+    was_named = expected != tuple(f"y{j}" for j in range(len(expected)))
+    if len(expected) > 1 and was_named and y.names not in (None, expected):
+        raise ValueError(
+            f"y has the columns {y.names}, but {schema.owner} was fitted on {expected}."
+        )
+
+
+def _checksum(regressors: Floats) -> int:
+    return zlib.crc32(regressors.data) if regressors.size else 0
+
+
+def _is_training_data(schema: Schema, regressors: Floats) -> bool:
+    return _checksum(regressors) == schema.checksum and bool((regressors != regressors[0]).any())

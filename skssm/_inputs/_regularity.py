@@ -1,0 +1,58 @@
+"""Refuse training times that are repeated, irregular or mostly holes.
+
+Each check takes the times, their steps and the order that sorts them.
+"""
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Ints
+from ._grid import MAX_STEPS, Grid
+
+
+def check_unique(times: pd.Index, steps: Ints, order: Ints) -> None:
+    repeats = np.flatnonzero(np.diff(steps[order]) == 0)
+    if len(repeats):
+        first, second = order[repeats[0] : repeats[0] + 2]
+        raise ValueError(
+            f"The time {times[first]} is repeated, at rows {first} and {second}. For several "
+            "series in one table use Panel; otherwise resample to one row a time or, if the "
+            "clocks went back, give the times their time zone."
+        )
+
+
+def check_regular(times: pd.Index, steps: Ints, order: Ints, grid: Grid) -> None:
+    """Refuse an inferred step that is only a common divisor, not the rhythm of the data."""
+    gaps = np.diff(steps[order])
+    lengths, counts = np.unique(gaps, return_counts=True)
+    usual = lengths[counts.argmax()]
+    if usual == 1:
+        return
+    phases, sizes = np.unique(steps % usual, return_counts=True)
+    strays = np.flatnonzero(steps % usual != phases[sizes.argmax()])
+    if 0 < len(strays) <= len(steps) // 10:
+        row = strays[0]
+    elif lengths[0] > 1:
+        row = order[np.abs(gaps - usual).argmax() + 1]
+    else:
+        return
+    raise ValueError(
+        f"The times are irregular: {times[row]} at row {row} is out of step with the others, and "
+        f"only steps of {grid.describe()} pass through them all. Correct it, resample the data, "
+        "or pass freq= if that step is right."
+    )
+
+
+def check_holes(times: pd.Index, steps: Ints, order: Ints, grid: Grid, stated: bool) -> None:
+    """Refuse a grid that is nearly all holes; a `stated` frequency earns more patience."""
+    gaps = np.diff(steps[order])
+    n, span, widest = len(steps), int(steps[order[-1]]) + 1, int(gaps.argmax())
+    too_sparse = span > (100 * n + 1000 if stated else 20 * n + 100)
+    one_chasm = gaps[widest] > max(10_000, 0.75 * span)
+    if too_sparse or one_chasm or span - n > MAX_STEPS:
+        before, after = order[widest], order[widest + 1]
+        raise ValueError(
+            f"The {n} rows spread over {span:,} steps of {grid.describe()}, nearly all of them "
+            f"holes; the widest gap is from {times[before]} at row {before} to {times[after]} at "
+            f"row {after}. Correct a mistyped time, resample irregular times, or pass freq=."
+        )

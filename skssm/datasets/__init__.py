@@ -1,0 +1,19 @@
+"""Classic small data sets, shipped with the package."""
+
+from ._loaders import (
+    load_air_passengers,
+    load_johnson_johnson,
+    load_mcycle,
+    load_nile,
+    load_seatbelts,
+    load_sleepstudy,
+)
+
+__all__ = [
+    "load_air_passengers",
+    "load_johnson_johnson",
+    "load_mcycle",
+    "load_nile",
+    "load_seatbelts",
+    "load_sleepstudy",
+]
