@@ -14,6 +14,8 @@ Label: TypeAlias = Callable[[int], str]
 
 # NumPy's integer samplers stop near 9e18; from here on a normal draw is as good.
 _MAX_COUNT = 1e15
+# Temporaries of this many elements stay in cache and are not mapped afresh each time.
+_BLOCK = 12_000
 _LOG_2PI = float(np.log(2 * np.pi))
 
 
@@ -88,6 +90,21 @@ class Family(ABC):
         inside = self.smooth_cdf(np.floor(y) if self.discrete else y, signal, u)
         return np.where((y < lowest) | np.isneginf(y), 0.0, np.where(y >= highest, 1.0, inside))
 
+    @quiet
+    def log_ratio(self, y: Values, signal: Floats, reference_signal: Values, u: Values) -> Floats:
+        """Return ``logpdf`` at ``signal`` less ``logpdf`` at ``reference_signal``."""
+        if np.size(signal) <= _BLOCK:
+            return self._log_ratio(y, signal, reference_signal, u)
+        result = np.empty(np.broadcast(y, signal, reference_signal, u).shape)
+        arguments = y, signal, reference_signal, u
+        whole = [np.ndim(x) < result.ndim or np.shape(x)[0] == 1 for x in arguments]
+        rows = max(_BLOCK * len(result) // max(result.size, 1), 1)
+        for start in range(0, len(result), rows):
+            block = slice(start, start + rows)
+            parts = zip(map(np.asarray, arguments), whole, strict=True)
+            result[block] = self._log_ratio(*(x if keep else x[block] for x, keep in parts))
+        return result
+
     def check(self, y: Floats, u: Floats, label: Label) -> None:
         """Raise a ValueError naming ``label(row)`` for the first impossible observed row."""
         seen = ~np.isnan(y)
@@ -117,8 +134,8 @@ class Family(ABC):
         """Return the log density or log probability of y."""
 
     @abstractmethod
-    def log_ratio(self, y: Values, signal: Floats, reference_signal: Values, u: Values) -> Floats:
-        """Return ``logpdf`` at ``signal`` less ``logpdf`` at ``reference_signal``."""
+    def _log_ratio(self, y: Values, signal: Floats, reference: Values, u: Values) -> Floats:
+        """Return `log_ratio` for one block."""
 
     @abstractmethod
     def smooth_cdf(self, y: Values, signal: Values, u: Values) -> Floats:
@@ -165,9 +182,9 @@ class _Gaussian(Family):
         point_mass = np.where(error == 0, np.inf, -np.inf * np.abs(error))
         return np.where(np.equal(u, 0), point_mass, density)
 
-    def log_ratio(self, y: Values, signal: Floats, reference_signal: Values, u: Values) -> Floats:
-        step = signal - reference_signal
-        return step * (y - reference_signal - 0.5 * step) / np.where(np.equal(u, 0), np.inf, u)
+    def _log_ratio(self, y: Values, signal: Floats, reference: Values, u: Values) -> Floats:
+        step = signal - reference
+        return step * (y - reference - 0.5 * step) / np.where(np.equal(u, 0), np.inf, u)
 
     @quiet
     def smooth_cdf(self, y: Values, signal: Values, u: Values) -> Floats:
@@ -204,10 +221,9 @@ class _Poisson(Family):
         density = gain - self.mean(signal, u) - special.gammaln(y + 1)
         return np.where(np.less(y, 0), -np.inf, density)
 
-    @quiet
-    def log_ratio(self, y: Values, signal: Floats, reference_signal: Values, u: Values) -> Floats:
-        growth = capped_exp(signal) - capped_exp(reference_signal)
-        return y * (signal - reference_signal) - u * growth
+    def _log_ratio(self, y: Values, signal: Floats, reference: Values, u: Values) -> Floats:
+        growth = capped_exp(signal) - capped_exp(reference)
+        return y * (signal - reference) - u * growth
 
     def smooth_cdf(self, y: Values, signal: Values, u: Values) -> Floats:
         return special.gammaincc(y + 1, self.mean(signal, u))
@@ -252,9 +268,9 @@ class _Binomial(Family):
         density = ways - y * _softplus(-signal) - (u - y) * _softplus(signal)
         return np.where(np.less(y, 0) | np.greater(y, u), -np.inf, density)
 
-    def log_ratio(self, y: Values, signal: Floats, reference_signal: Values, u: Values) -> Floats:
-        growth = _softplus(signal) - _softplus(reference_signal)
-        return y * (signal - reference_signal) - u * growth
+    def _log_ratio(self, y: Values, signal: Floats, reference: Values, u: Values) -> Floats:
+        growth = _softplus(signal) - _softplus(reference)
+        return y * (signal - reference) - u * growth
 
     def smooth_cdf(self, y: Values, signal: Values, u: Values) -> Floats:
         return _beta_survival(y + 1, u - y, signal)
@@ -304,10 +320,9 @@ class _Gamma(Family):
         constant = 0.5 * (np.log(u) - _LOG_2PI) - _stirling_error(u) - np.log(y)
         return np.where(np.less_equal(y, 0), -np.inf, constant + u * (excess - np.expm1(excess)))
 
-    @quiet
-    def log_ratio(self, y: Values, signal: Floats, reference_signal: Values, u: Values) -> Floats:
-        growth = capped_exp(-signal) - capped_exp(-reference_signal)
-        return u * (reference_signal - signal - y * growth)
+    def _log_ratio(self, y: Values, signal: Floats, reference: Values, u: Values) -> Floats:
+        growth = capped_exp(-signal) - capped_exp(-reference)
+        return u * (reference - signal - y * growth)
 
     @quiet
     def smooth_cdf(self, y: Values, signal: Values, u: Values) -> Floats:
@@ -352,10 +367,10 @@ class _NegativeBinomial(Family):
         kernel = y * signal - (y + u) * _softplus(signal - np.log(u))
         return np.where(np.less(y, 0), -np.inf, rising - special.gammaln(y + 1) + kernel)
 
-    def log_ratio(self, y: Values, signal: Floats, reference_signal: Values, u: Values) -> Floats:
+    def _log_ratio(self, y: Values, signal: Floats, reference: Values, u: Values) -> Floats:
         log_size = np.log(u)
-        growth = _softplus(signal - log_size) - _softplus(reference_signal - log_size)
-        return y * (signal - reference_signal) - (y + u) * growth
+        growth = _softplus(signal - log_size) - _softplus(reference - log_size)
+        return y * (signal - reference) - (y + u) * growth
 
     def smooth_cdf(self, y: Values, signal: Values, u: Values) -> Floats:
         return _beta_survival(y + 1, u, signal - np.log(u))

@@ -87,3 +87,13 @@ def test_zero_exposure_carries_no_information(name):
 def test_unknown_family():
     with pytest.raises(ValueError, match=r"'negative_binomial'.*'normal'"):
         get_family("normal")
+
+
+@every_family
+@pytest.mark.parametrize("axis", [0, 1])
+def test_log_ratio_of_many_draws(name, axis):
+    family, rng = get_family(name), np.random.default_rng(0)
+    signal = rng.normal(size=(301, 97))
+    y, reference = np.ceil(3 * rng.random(signal.shape).mean(axis, keepdims=True)), signal[0]
+    expected = family.logpdf(y, signal, 4.0) - family.logpdf(y, reference, 4.0)
+    assert_allclose(family.log_ratio(y, signal, reference, 4.0), expected, atol=1e-10)
