@@ -12,6 +12,7 @@ Counts: TypeAlias = NDArray[np.int64]
 SECOND = 1_000_000
 DAY = 86_400 * SECOND
 WORKWEEK = "1111100"
+_TICKS = {"s": SECOND, "ms": 1000, "us": 1}
 _MONDAY = np.datetime64("1970-01-05")
 
 
@@ -34,14 +35,21 @@ def read_clock(times: pd.DatetimeIndex | pd.PeriodIndex) -> Clock:
 def _microseconds(times: pd.DatetimeIndex) -> Counts:
     ticks = times.asi8
     if times.unit != "ns":
-        return ticks * {"s": SECOND, "ms": 1000, "us": 1}[times.unit]
+        return ticks * _TICKS[times.unit]
     whole, rest = np.divmod(ticks, 1000)
     if rest.any():
         raise ValueError(
-            f"The time {times[(rest != 0).argmax()]} has a fraction of a microsecond. Round or "
+            f"The time {times[(rest != 0).argmax()]} is irregular below a microsecond. Round or "
             "resample the times, or give them as integers."
         )
     return whole
+
+
+def fits(readings: Counts, resolution: str) -> bool:
+    """Whether pandas can hold the times exactly at a resolution."""
+    if resolution == "ns":
+        return bool((np.abs(readings) < 2**63 // 1000 - DAY).all())
+    return not (readings % _TICKS[resolution]).any()
 
 
 def localize(local: Counts, zone: str) -> pd.DatetimeIndex:

@@ -80,6 +80,8 @@ def _date_grid(times: pd.Index, freq: Any) -> tuple[Grid, bool]:
     blank = _blank_grid(times)
     offset = times.freq if freq is None else _read_freq(freq)
     stated = [] if offset is None else list(_stated_grids(blank, clock, offset))
+    if len(stated) == 1:
+        return stated[0], False
     if stated:
         # If none fits, the closest one names the times that are off it.
         return max(stated, key=lambda grid: grid.locate(clock)[1].sum()), False
@@ -122,21 +124,26 @@ def _read_freq(freq: Any) -> pd.DateOffset:
 def _stated_grids(blank: Grid, clock: Clock, offset: pd.DateOffset) -> Iterator[Grid]:
     """Grids with the offset's step, best first; the data say where in a week or month it falls."""
     kind, n = type(offset), abs(offset.n)
+    n_clocks = 1 if blank.zone is None else 2
     if kind in _MONTHLY_OFFSETS:
         months, day, weekmask = _MONTHLY_OFFSETS[kind]
-        for rule in [(day, weekmask), *_day_rules(clock), *_weekday_rules(clock)]:
-            grid = _anchored(blank, "month", clock, n * months, *rule)
-            yield grid
-            if grid.locate(clock)[1].all():
-                return
+        grid = _anchored(blank, "month", clock, n * months, day, weekmask)
+        yield grid
+        if not grid.locate(clock)[1].all():
+            for day, weekmask in _day_rules(clock) + _weekday_rules(clock):
+                yield grid._replace(day=day, weekmask=weekmask)
     elif kind is offsets.BusinessDay:
         yield _anchored(blank, "business_day", clock, n)
     elif kind in (offsets.Day, offsets.Week):
         stride = n * DAY * (7 if kind is offsets.Week else 1)
-        yield from (_anchored(blank, unit, clock, stride) for unit in ("local", "elapsed"))
+        yield from (
+            _anchored(blank, unit, clock, stride) for unit in ("local", "elapsed")[:n_clocks]
+        )
     elif isinstance(offset, offsets.Tick) and offset.nanos % 1000 == 0:
         stride = abs(offset.nanos) // 1000
-        yield from (_anchored(blank, unit, clock, stride) for unit in ("elapsed", "local"))
+        yield from (
+            _anchored(blank, unit, clock, stride) for unit in ("elapsed", "local")[:n_clocks]
+        )
 
 
 def _anchored(

@@ -97,10 +97,7 @@ class Grid(NamedTuple):
                 times = times.tz_localize("UTC").tz_convert(self.zone)
         if self.period is not None:
             return times.to_period(self._period_offset(self.period))
-        try:
-            return times.as_unit(self.resolution, round_ok=False)
-        except ValueError:  # the training data's resolution cannot hold these times
-            return times
+        return times.as_unit(self.resolution) if calendar.fits(readings, self.resolution) else times
 
     def describe(self) -> str:
         """The length of a step in words."""

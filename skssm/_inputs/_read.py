@@ -5,6 +5,7 @@ import zlib
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._typing import Floats, Ints
 from ._frequency import fit_grid
@@ -65,7 +66,7 @@ def read_training(
         grid,
         time_is_index,
         None if stamps is None else stamps.text_format,
-        _index_start(features, target, steps),
+        _index_start(features, target, steps, grid is not None),
         _checksum(regressors),
     )
     return schema, Rows(steps, regressors, exposures, values, grid is not None)
@@ -120,11 +121,13 @@ def _exposure_columns(
     return columns
 
 
-def _index_start(X: Table | None, y: Table, steps: Ints) -> int | None:
+def _index_start(X: Table | None, y: Table, steps: Ints, dated: bool) -> int | None:
     """The first label of an integer index that counts the steps one by one."""
     index = integer_index(X, y)
     if index is None:
         return None
+    if isinstance(index, pd.RangeIndex) and index.step == 1 and not dated:
+        return index.start
     starts = index.to_numpy(np.int64) - steps
     return int(starts[0]) if steps.max() < len(steps) and (starts == starts[0]).all() else None
 

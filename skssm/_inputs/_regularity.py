@@ -28,19 +28,25 @@ def check_regular(times: pd.Index, steps: Ints, order: Ints, grid: Grid) -> None
     usual = lengths[counts.argmax()]
     if usual == 1:
         return
-    phases, sizes = np.unique(steps % usual, return_counts=True)
-    strays = np.flatnonzero(steps % usual != phases[sizes.argmax()])
-    if 0 < len(strays) <= len(steps) // 10:
-        row = strays[0]
-    elif lengths[0] > 1:
-        row = order[np.abs(gaps - usual).argmax() + 1]
-    else:
+    row = _stray(steps % usual)
+    if row is None and lengths[0] == 1:
         return
+    for days in (times.day, times.days_in_month - times.day):
+        row = _stray(days.to_numpy()) if row is None else row
+    if row is None:
+        row = order[np.abs(gaps - usual).argmax() + 1]
     raise ValueError(
         f"The times are irregular: {times[row]} at row {row} is out of step with the others, and "
         f"only steps of {grid.describe()} pass through them all. Correct it, resample the data, "
         "or pass freq= if that step is right."
     )
+
+
+def _stray(phases: Ints) -> int | None:
+    """The first of a few rows whose phase is not the one that all the others share."""
+    values, counts = np.unique(phases, return_counts=True)
+    strays = np.flatnonzero(phases != values[counts.argmax()])
+    return int(strays[0]) if 0 < len(strays) <= len(phases) // 10 else None
 
 
 def check_holes(times: pd.Index, steps: Ints, order: Ints, grid: Grid, stated: bool) -> None:

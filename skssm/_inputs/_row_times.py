@@ -45,8 +45,12 @@ def find_stamps(
     """Times from a column, else from an index of dates, else, if `any_index`, from any index."""
     if X is not None and position is not None:
         stamps = parse_stamps(X.column(position), X.describe(position), text_format)
-        y_is_dated = y is not None and is_dated(y.index)
-        if y and y_is_dated and is_dated(stamps.values) and not is_dated(X.index):
+        if (
+            y is not None
+            and is_dated(y.index)
+            and is_dated(stamps.values)
+            and not is_dated(X.index)
+        ):
             _check_same_labels(stamps.values, y.index, "The times in X and the index of y")
         return stamps
     indexed = [table for table in (X, y) if table is not None and table.index is not None]
@@ -101,7 +105,7 @@ def _check_same_labels(left: pd.Index, right: pd.Index, subject: str) -> None:
     elif isinstance(left, pd.PeriodIndex) and isinstance(right, pd.DatetimeIndex):
         right = right.tz_localize(None).to_period(left.freq)
     for row, (first, second) in enumerate(zip(left, right, strict=True)):
-        if (first == second) is not True:
+        if first is pd.NA or second is pd.NA or first != second:
             raise ValueError(
                 f"{subject} disagree: row {row} is {first} in X and {second} in y. Align them, "
                 "or pass y.to_numpy() to pair the rows by position."

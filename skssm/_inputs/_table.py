@@ -98,15 +98,14 @@ class Table:
             return []
         return [j for j in range(self.n_columns) if holds_dates(self.column(j))]
 
-    def numbers(self, positions: Sequence[int]) -> Floats:
-        """A new C-ordered array of the given columns, NaN where a value is missing."""
+    def numbers(self, positions: Sequence[int] | None = None) -> Floats:
+        """A new C-ordered array of the given columns, or of all, NaN where a value is missing."""
         matrix = self._matrix
-        if (
-            matrix is not None
-            and matrix.dtype.kind in _NUMERIC_KINDS
-            and tuple(positions) == tuple(range(self.n_columns))
-        ):
+        whole = positions is None or tuple(positions) == tuple(range(self.n_columns))
+        if whole and matrix is not None and matrix.dtype.kind in _NUMERIC_KINDS:
             return matrix.astype(np.float64, order="C")
+        if positions is None:
+            positions = range(self.n_columns)
         values = np.empty((self.n_rows, len(positions)))
         for k, position in enumerate(positions):
             column = self.column(position)
@@ -170,7 +169,7 @@ def as_array(data: Any, name: str) -> np.ndarray:
 def pandas_column(values: pd.Series | pd.Index) -> Column:
     dtype = values.dtype
     if isinstance(dtype, np.dtype):
-        return values.to_numpy()
+        return pd.DatetimeIndex(values.array) if dtype.kind == "M" else values.values
     if isinstance(dtype, pd.DatetimeTZDtype | pd.PeriodDtype):
         return pd.Index(values)
     if isinstance(dtype, pd.CategoricalDtype):

@@ -59,10 +59,10 @@ def _check_has_rows(table: Table, owner: str) -> None:
 
 
 def target_values(y: Table) -> Floats:
-    positions = range(y.n_columns)
-    values = y.numbers(positions)
+    values = y.numbers()
     infinite = np.isinf(values)
     if np.count_nonzero(infinite):
+        positions = range(y.n_columns)
         raise ValueError(
             f"Input y contains infinity: {_first(infinite, y, positions)}. Use NaN for a gap."
         )

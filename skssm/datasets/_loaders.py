@@ -15,7 +15,7 @@ def _read(name: str, freq: str | None = None) -> pd.DataFrame:
     if freq is not None:
         labels = frame.pop(frame.columns[0]).astype(str)
         starts = pd.PeriodIndex(labels, freq=freq[0]).to_timestamp()
-        frame.index = pd.DatetimeIndex(starts, freq=freq, name=labels.name)
+        frame.index = pd.DatetimeIndex(starts.to_numpy(), freq=freq, name=labels.name)
     return frame
 
 
