@@ -1,0 +1,309 @@
+# A bounded quasi-Newton method on finite differences, for coordinates of about unit scale.
+
+cdef double GRADIENT_STEP = 1e-5
+cdef double CURVATURE_STEP = 2e-4
+cdef double LONGEST_STEP = 2.0
+# When no step helps any more, a predicted gain below this is put down to rounding error.
+cdef double NOISE_GAIN = 1e-3
+
+
+def minimize(
+    Objective objective not None, const double[::1] start, const double[::1] lower,
+    const double[::1] upper, intp max_iter, double tol,
+):
+    """Descend from `start` until the predicted gain is below `tol`.
+
+    Coordinates whose bounds are equal stay there. Returns the point, its cost, the number of
+    iterations and whether the search converged.
+    """
+    cdef intp size = objective.size
+    require(
+        start.shape[0] == size and lower.shape[0] == size and upper.shape[0] == size,
+        "the start and bounds do not fit the objective",
+    )
+    cdef Descent descent = Descent(objective, start, lower, upper)
+    with nogil:
+        descent.run(max_iter, tol)
+    return descent.point[:size], descent.cost, descent.n_iter, descent.converged
+
+
+cdef enum:
+    # Rows of `Descent.vectors`, each with an entry for each moving coordinate.
+    GRADIENT = 0
+    DIRECTION = 1
+    ROOM_BELOW = 2
+    ROOM_ABOVE = 3
+    NEAR = 4
+    FAR = 5
+    MOVED = 6
+    OLD_GRADIENT = 7
+    SPARE = 8
+
+
+@cython.final
+cdef class Descent:
+    """BFGS, whose Hessian is measured afresh at the start, after a poor step and at the end."""
+
+    cdef Objective objective
+    cdef const double[::1] lower, upper
+    cdef object point
+    cdef double[::1] x, costs
+    cdef double[:, ::1] points, vectors, hessian, factor
+    cdef intp[::1] moving, free
+    cdef intp size, k, n_points, n_iter
+    cdef double cost
+    cdef bint converged, full_hessian
+
+    def __init__(
+        self, Objective objective, const double[::1] start, const double[::1] lower,
+        const double[::1] upper,
+    ):
+        cdef intp j, k = 0, size = objective.size, most
+        self.objective, self.lower, self.upper, self.size = objective, lower, upper, size
+        self.x = self.point = zeros(size + 1)
+        self.moving, self.free = empty(size + 1, INDEX), empty(size + 1, INDEX)
+        for j in range(size):
+            self.x[j] = min(max(start[j], lower[j]), upper[j])
+            if lower[j] < upper[j]:
+                self.moving[k] = j
+                k += 1
+        self.k, self.full_hessian = k, k <= (10 if objective.lanes > 1 else 5)
+        most = 2 * k + k * k * self.full_hessian + LANES
+        self.points, self.costs = empty((most, max(size, 1))), empty(most)
+        self.vectors = zeros((9, k + 1))
+        self.hessian, self.factor = zeros((k + 1, k + 1)), empty((k + 1, k + 1))
+
+    cdef inline double* propose(self) noexcept nogil:
+        """Queue a copy of the current point, for the caller to displace."""
+        cdef double* point = &self.points[self.n_points, 0]
+        copy(&self.x[0], point, self.size)
+        self.n_points += 1
+        return point
+
+    cdef inline int evaluate(self) except -1 nogil:
+        cdef intp count = self.n_points
+        self.n_points = 0
+        return self.objective.evaluate(&self.points[0, 0], count, &self.costs[0])
+
+    cdef int run(self, intp max_iter, double tol) except -1 nogil:
+        cdef bint fresh = True
+        cdef double gain, before
+        self.propose()
+        self.evaluate()
+        self.cost = self.costs[0]
+        self.converged = self.k == 0 and isfinite(self.cost)
+        if self.k == 0 or not isfinite(self.cost):
+            return 0
+        self.measure(True)
+        while self.n_iter < max_iter:
+            self.n_iter += 1
+            gain, before = self.find_direction(), self.cost
+            if gain < tol and fresh:
+                self.search_line(gain, True)
+                self.converged = True
+                return 0
+            if gain >= tol:
+                self.search_line(gain, False)
+            if not before - self.cost > 0.01 * tol and fresh:
+                self.converged = gain < NOISE_GAIN
+                return 0
+            if before - self.cost > max(0.02 * gain, tol):
+                self.update()
+                fresh = False
+            else:
+                # Without cross terms, what BFGS has learnt is worth more than a new diagonal.
+                self.measure(self.full_hessian or gain >= tol)
+                fresh = True
+        return 0
+
+    cdef int measure(self, bint with_hessian) except -1 nogil:
+        """The gradient to second order, and the Hessian."""
+        cdef intp k = self.k, i, j, a, e
+        cdef double* near = &self.vectors[NEAR, 0]
+        cdef double* far = &self.vectors[FAR, 0]
+        cdef double* point
+        cdef double h, rise_near, rise_far, curvature
+        cdef bint cross = with_hessian and self.full_hessian
+        for i in range(k):
+            a = self.moving[i]
+            h = min(CURVATURE_STEP, (self.upper[a] - self.lower[a]) / 4)
+            near[i] = h if self.x[a] + 2 * h <= self.upper[a] else -h
+            far[i] = -near[i] if self.lower[a] <= self.x[a] - near[i] <= self.upper[a] else (
+                2 * near[i]
+            )
+            self.propose()[a] += near[i]
+            self.propose()[a] += far[i]
+        for i in range(k * cross):
+            for j in range(i):
+                point = self.propose()
+                point[self.moving[i]] += near[i]
+                point[self.moving[j]] += near[j]
+        self.evaluate()
+        e = 2 * k
+        for i in range(k):
+            rise_near = (self.costs[2 * i] - self.cost) / near[i]
+            rise_far = (self.costs[2 * i + 1] - self.cost) / far[i]
+            curvature = 2 * (rise_near - rise_far) / (near[i] - far[i])
+            self.vectors[GRADIENT, i] = rise_near - curvature * near[i] / 2
+            if not isfinite(curvature):
+                self.vectors[GRADIENT, i] = self.slope_at_wall(i, rise_near, rise_far)
+                curvature = max(fabs(self.vectors[GRADIENT, i]), 1)
+            if not with_hessian:
+                continue
+            self.hessian[i, i] = curvature
+            for j in range(i):
+                curvature = 0
+                if cross:
+                    curvature = (
+                        (self.costs[e] - self.costs[2 * i]) - (self.costs[2 * j] - self.cost)
+                    ) / (near[i] * near[j])
+                    e += 1
+                self.hessian[i, j] = self.hessian[j, i] = curvature if isfinite(curvature) else 0
+        return 0
+
+    cdef inline double slope_at_wall(self, intp i, double rise_near, double rise_far) noexcept nogil:
+        """Beside inadmissible points, only a slope that leads away from them counts."""
+        if isfinite(rise_near) and rise_near * self.vectors[NEAR, i] < 0:
+            return rise_near
+        return rise_far if isfinite(rise_far) and rise_far * self.vectors[FAR, i] < 0 else 0
+
+    cdef int update(self) except -1 nogil:
+        """A forward-difference gradient, and the BFGS update for the step just taken."""
+        cdef intp k = self.k, i, j, a
+        cdef double* gradient = &self.vectors[GRADIENT, 0]
+        cdef double* change = &self.vectors[OLD_GRADIENT, 0]
+        cdef double* moved = &self.vectors[MOVED, 0]
+        cdef double* image = &self.vectors[SPARE, 0]
+        cdef double* near = &self.vectors[NEAR, 0]
+        cdef double actual, expected, share
+        for i in range(k):
+            a = self.moving[i]
+            near[i] = GRADIENT_STEP if self.x[a] + GRADIENT_STEP <= self.upper[a] else (
+                -min(GRADIENT_STEP, self.x[a] - self.lower[a])
+            )
+            self.propose()[a] += near[i]
+        self.evaluate()
+        for i in range(k):
+            actual = (self.costs[i] - self.cost) / near[i] - self.hessian[i, i] * near[i] / 2
+            if not isfinite(actual):
+                return self.measure(True)
+            change[i], gradient[i] = actual - gradient[i], actual
+            image[i] = dot(&self.hessian[i, 0], moved, k)
+        actual, expected = dot(change, moved, k), dot(image, moved, k)
+        if not expected > 0 or (actual <= 0 and self.full_hessian):
+            return self.measure(True)
+        if actual < 0.2 * expected:
+            # Powell's damping keeps the Hessian positive definite.
+            share = 0.8 * expected / (expected - actual)
+            for i in range(k):
+                change[i] = share * change[i] + (1 - share) * image[i]
+            actual = 0.2 * expected
+        for i in range(k):
+            for j in range(k):
+                self.hessian[i, j] += change[i] * change[j] / actual - image[i] * image[j] / expected
+        return 0
+
+    cdef void factorise(self, intp n_free) noexcept nogil:
+        """Cholesky of the free block, with its cross terms shrunk until there is one."""
+        cdef intp i, j, _attempt
+        cdef double shrink = 0.98
+        for _attempt in range(40):
+            for i in range(n_free):
+                for j in range(i + 1):
+                    self.factor[i, j] = self.hessian[self.free[i], self.free[j]]
+            if cholesky(&self.factor[0, 0], n_free, self.factor.shape[1]):
+                return
+            for i in range(n_free):
+                for j in range(n_free):
+                    if i != j:
+                        self.hessian[self.free[i], self.free[j]] *= shrink
+            shrink *= shrink
+
+    cdef double find_direction(self) noexcept nogil:
+        """Minimise the quadratic model within the bounds; returns the gain that it predicts."""
+        cdef intp k = self.k, n_free = 0, i, e, blocked
+        cdef double* gradient = &self.vectors[GRADIENT, 0]
+        cdef double* direction = &self.vectors[DIRECTION, 0]
+        cdef double* below = &self.vectors[ROOM_BELOW, 0]
+        cdef double* above = &self.vectors[ROOM_ABOVE, 0]
+        cdef double* step = &self.vectors[SPARE, 0]
+        cdef double share, reach, gain = 0
+        for i in range(k):
+            below[i] = max(self.lower[self.moving[i]] - self.x[self.moving[i]], -LONGEST_STEP)
+            above[i] = min(self.upper[self.moving[i]] - self.x[self.moving[i]], LONGEST_STEP)
+            direction[i] = 0
+            self.hessian[i, i] = max(fabs(self.hessian[i, i]), 1e-8)
+            if (below[i] < 0 or gradient[i] < 0) and (above[i] > 0 or gradient[i] > 0):
+                self.free[n_free] = i
+                n_free += 1
+        while n_free > 0:
+            self.factorise(n_free)
+            for e in range(n_free):
+                i = self.free[e]
+                step[e] = -gradient[i] - dot(&self.hessian[i, 0], direction, k)
+                step[e] = (step[e] - dot(&self.factor[e, 0], step, e)) / self.factor[e, e]
+            for e in range(n_free - 1, -1, -1):
+                step[e] /= self.factor[e, e]
+                axpy(-step[e], &self.factor[e, 0], step, e)
+            share, blocked = 1, -1
+            for e in range(n_free):
+                i = self.free[e]
+                if step[e] != 0:
+                    reach = ((above[i] if step[e] > 0 else below[i]) - direction[i]) / step[e]
+                    if reach < share:
+                        share, blocked = reach, e
+            for e in range(n_free):
+                direction[self.free[e]] += share * step[e]
+            if blocked < 0:
+                break
+            i = self.free[blocked]
+            direction[i] = above[i] if step[blocked] > 0 else below[i]
+            n_free -= 1
+            self.free[blocked] = self.free[n_free]
+        for i in range(k):
+            gain -= direction[i] * (gradient[i] + 0.5 * dot(&self.hessian[i, 0], direction, k))
+        return gain
+
+    cdef void propose_step(self, double length) noexcept nogil:
+        cdef intp i, a
+        cdef double* point = self.propose()
+        for i in range(self.k):
+            a = self.moving[i]
+            point[a] += length * self.vectors[DIRECTION, i]
+            # Land on a bound exactly, so that a zero variance is zero.
+            if point[a] < self.lower[a] + 1e-12:
+                point[a] = self.lower[a]
+            elif point[a] > self.upper[a] - 1e-12:
+                point[a] = self.upper[a]
+
+    cdef int search_line(self, double gain, bint once) except -1 nogil:
+        """Move to a lower point along the direction, if there is one."""
+        cdef intp i, best = 0, count = 1 if once else self.objective.lanes
+        cdef double length = 2.5 if count > 1 else 1
+        cdef bint first = True
+        while True:
+            for i in range(count):
+                self.propose_step(length)
+                length *= 0.4 if first else 0.2
+            self.evaluate()
+            best = 0
+            for i in range(count):
+                if self.costs[i] < self.costs[best]:
+                    best = i
+            if self.costs[best] < self.cost:
+                break
+            if once or length < 1e-7:
+                return 0
+            first = False
+        if first and count == 1 and not once and self.cost - self.costs[0] > 1.2 * gain:
+            # The model undershoots, as it does down the tail of an exponential.
+            self.n_points = 1
+            self.propose_step(2.5)
+            self.n_points = 0
+            self.objective.evaluate(&self.points[1, 0], 1, &self.costs[1])
+            best = self.costs[1] < self.costs[0]
+        for i in range(self.k):
+            self.vectors[MOVED, i] = self.points[best, self.moving[i]] - self.x[self.moving[i]]
+        copy(&self.points[best, 0], &self.x[0], self.size)
+        self.cost = self.costs[best]
+        return 0

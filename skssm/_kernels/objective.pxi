@@ -1,0 +1,117 @@
+# Functions that the optimiser can call without the GIL.
+
+cdef class Objective:
+    """A cost of `size` coordinates: infinite where the point is not admissible.
+
+    `lanes` points cost no more to evaluate than one.
+    """
+
+    cdef readonly intp size, lanes, n_evaluations
+
+    def costs(self, const double[:, ::1] points):
+        """The cost of each row."""
+        require(points.shape[1] == self.size, "the points have the wrong length")
+        result = empty(points.shape[0])
+        cdef double[::1] out = result
+        cdef double nothing = 0
+        if points.shape[0] > 0:
+            with nogil:
+                self.evaluate(&points[0, 0] if self.size else &nothing, points.shape[0], &out[0])
+        return result
+
+    cdef int evaluate(self, const double* points, intp count, double* out) except -1 nogil:
+        with gil:
+            raise NotImplementedError
+
+
+@cython.final
+cdef class CallbackObjective(Objective):
+    """A Python function of an array."""
+
+    cdef object function
+
+    def __init__(self, function, intp size):
+        require(size >= 0, "the size is negative")
+        self.function, self.size, self.lanes = function, size, 1
+
+    cdef int evaluate(self, const double* points, intp count, double* out) except -1 nogil:
+        cdef intp e
+        for e in range(count):
+            self.call(points + e * self.size, out + e)
+        return 0
+
+    cdef int call(self, const double* x, double* out) except -1 with gil:
+        cdef double cost = self.function(np.array([x[j] for j in range(self.size)], dtype=float))
+        out[0] = cost if isfinite(cost) else INFINITY
+        self.n_evaluations += 1
+        return 0
+
+
+cdef struct Sums:
+    # The log-likelihood is -(count log 2 pi + log_determinant + squares) / 2.
+    double log_determinant
+    double squares
+    double count
+
+
+cdef class Likelihood(Objective):
+    """Minus a log-likelihood. Subclasses `load` a lane from the tape, then `finish` all lanes.
+
+    With `concentrated`, the common factor of all variances is at its optimum.
+    """
+
+    cdef Tape tape
+    cdef Coordinates coordinates
+    cdef bint concentrated
+    cdef Sums[LANES] sums
+    cdef bint[LANES] valid
+
+    cdef int bind(self, Tape tape, Coordinates coordinates, bint concentrated) except -1:
+        require(tape is not None and coordinates is not None, "a likelihood needs its parameters")
+        coordinates.check(tape)
+        self.tape, self.coordinates, self.concentrated = tape, coordinates, concentrated
+        self.size, self.lanes = coordinates.size, 1
+        return 0
+
+    cdef int load(self, intp lane) except -1 nogil:
+        """Returns whether the parameters are admissible."""
+        return False
+
+    cdef int finish(self) except -1 nogil:
+        return 0
+
+    def parameters(self, const double[::1] x):
+        """The parameters at a point, and the factor that concentration gives the variances."""
+        cdef intp j
+        cdef double factor = 1
+        require(x.shape[0] == self.size, "the point has the wrong length")
+        if self.concentrated:
+            self.costs(np.asarray(x)[None])
+            factor = self.sums[0].squares / self.sums[0].count if self.valid[0] else NAN
+        if self.size:
+            self.coordinates.write(&x[0], self.tape)
+        values = [self.tape.registers[self.coordinates.table[j, 0]] for j in range(self.size)]
+        return np.array(values, dtype=float), factor
+
+    cdef int evaluate(self, const double* points, intp count, double* out) except -1 nogil:
+        cdef intp first = 0, lane, used
+        while first < count:
+            used = min(self.lanes, count - first)
+            for lane in range(LANES):
+                self.valid[lane] = False
+            for lane in range(used):
+                self.coordinates.write(points + (first + lane) * self.size, self.tape)
+                self.valid[lane] = self.tape.run() and self.load(lane)
+            self.finish()
+            for lane in range(used):
+                out[first + lane] = self.cost(self.sums[lane]) if self.valid[lane] else INFINITY
+            first += used
+        self.n_evaluations += count
+        return 0
+
+    cdef inline double cost(self, Sums sums) noexcept nogil:
+        cdef double fit = sums.squares
+        if self.concentrated:
+            fit = sums.count * (1 + log(max(sums.squares, 1e-300) / sums.count))
+        fit = 0.5 * (sums.count * LOG_2PI + sums.log_determinant + fit)
+        return fit if isfinite(fit) and not isnan(sums.squares) else INFINITY

@@ -1,0 +1,233 @@
+# The likelihood of a differenced series, in O(m) a step and for four points at once.
+
+# Beyond this ratio of the series' variance to its innovations', too few digits are left.
+cdef double WORST_VARIANCE_RATIO = 1e11
+
+
+cdef enum:
+    # Columns of `SchurLikelihood.sources`.
+    SOURCE_VARIANCE = 0  # a register
+    SOURCE_AR = 1  # the first of SOURCE_P registers
+    SOURCE_P = 2
+    SOURCE_WINDOW = 3  # the first of SOURCE_Q + 1 registers: the MA part's autocovariance
+    SOURCE_Q = 4
+
+
+@cython.final
+cdef class SchurLikelihood(Likelihood):
+    """A regression with stationary errors that are a sum of filtered ARMA sources.
+
+    Source j passes through a fixed filter with autocovariance `filters[j]`. The sum is an ARMA
+    process of order at most `order`, whose covariance changes by rank one from step to step:
+    the Schur (Chandrasekhar) recursion. Each lane of a vector register holds one point.
+
+    `data` has the regressors and then y. The first `n_diffuse` regressors are integrated out
+    and the rest maximised over. `first_rows` says where each column stops being zero.
+    """
+
+    cdef const double[:, ::1] data, filters
+    cdef const intp[:, ::1] sources
+    cdef const intp[::1] first_rows
+    cdef intp order, n_diffuse, n_lags, n_ar
+    cdef double[:, ::1] gamma, ar, gain, change, errors, scratch, normal
+    cdef double[:, :, ::1] states, gram
+    cdef intp[::1] lags
+    cdef double work
+
+    def __init__(
+        self, Tape tape, Coordinates coordinates, bint concentrated, const intp[:, ::1] sources,
+        const double[:, ::1] filters, const double[:, ::1] data, const intp[::1] first_rows,
+        intp n_diffuse,
+    ):
+        cdef intp j, width = data.shape[1], size, longest = 0, degree
+        self.bind(tape, coordinates, concentrated)
+        size = tape.registers.shape[0]
+        require(sources.shape[1] == 5 and filters.shape[0] == sources.shape[0], "malformed sources")
+        require(filters.shape[1] > 0 and first_rows.shape[0] == width, "malformed columns")
+        require(0 <= n_diffuse < width, "too many diffuse regressors")
+        for j in range(sources.shape[0]):
+            require(
+                0 <= min(sources[j, 0], sources[j, 1], sources[j, 2], sources[j, 3], sources[j, 4])
+                and sources[j, SOURCE_VARIANCE] < size
+                and sources[j, SOURCE_AR] + sources[j, SOURCE_P] <= size
+                and sources[j, SOURCE_AR] < size
+                and sources[j, SOURCE_WINDOW] + sources[j, SOURCE_Q] < size,
+                "no such register",
+            )
+            self.n_ar += sources[j, SOURCE_P]
+        self.order = max(self.n_ar, 1)
+        for j in range(sources.shape[0]):
+            degree = filters.shape[1] - 1
+            while degree > 0 and filters[j, degree] == 0:
+                degree -= 1
+            self.order = max(
+                self.order, degree + sources[j, SOURCE_Q] + self.n_ar - sources[j, SOURCE_P]
+            )
+            longest = max(longest, sources[j, SOURCE_Q])
+        self.sources, self.filters, self.data, self.first_rows = sources, filters, data, first_rows
+        self.n_diffuse, self.lanes = n_diffuse, LANES
+        self.gamma, self.ar = zeros((self.order + 1, LANES)), zeros((self.order + 1, LANES))
+        self.gain, self.change = zeros((self.order + 1, LANES)), zeros((self.order + 1, LANES))
+        self.states, self.errors = zeros((width, self.order + 1, LANES)), zeros((width, LANES))
+        self.gram, self.normal = zeros((width, width, LANES)), zeros((width, width))
+        self.scratch = zeros((5, self.order + filters.shape[1] + longest + 2))
+        self.lags = zeros(self.order + 1, INDEX)
+
+    cdef int load(self, intp lane) except -1 nogil:
+        """The autocovariances and the autoregressive polynomial of the sum."""
+        cdef intp r = self.order, reach = self.filters.shape[1] - 1, degree = 0, j, i, h, p, q
+        cdef double* total = &self.scratch[0, 0]
+        cdef double* polynomial = &self.scratch[1, 0]
+        cdef double* pure = &self.scratch[2, 0]
+        cdef double* own = &self.scratch[3, 0]
+        cdef const double* ar
+        cdef const double* window
+        cdef double variance
+        clear(total, r + 1)
+        clear(polynomial, r + 1)
+        polynomial[0] = 1
+        for j in range(self.sources.shape[0]):
+            variance = self.tape.registers[self.sources[j, SOURCE_VARIANCE]]
+            ar, p = &self.tape.registers[self.sources[j, SOURCE_AR]], self.sources[j, SOURCE_P]
+            window = &self.tape.registers[self.sources[j, SOURCE_WINDOW]]
+            q = self.sources[j, SOURCE_Q]
+            if p == 0 and q == 0:
+                axpy(variance * window[0], &self.filters[j, 0], total, min(r, reach) + 1)
+                continue
+            clear(own, r + reach + 1)
+            if p == 0:
+                copy(window, own, q + 1)
+            elif ar_autocovariance(ar, p, pure, r + reach + q + 1, &self.scratch[4, 0]):
+                add_filtered_autocovariance(1, pure, window, q, own, r + reach + 1)
+            else:
+                return False
+            add_filtered_autocovariance(variance, own, &self.filters[j, 0], reach, total, r + 1)
+            for h in range(degree, -1, -1):
+                for i in range(p):
+                    polynomial[h + i + 1] -= polynomial[h] * ar[i]
+            degree += p
+        for h in range(r + 1):
+            self.gamma[h, lane], self.ar[h, lane] = total[h], -polynomial[h]
+        return total[0] > 0
+
+    cdef int finish(self) except -1 nogil:
+        cdef intp lane, h
+        cdef double[LANES] last
+        cdef LogProduct[LANES] determinants
+        cdef unsigned mode
+        self.n_lags = 0
+        for lane in range(LANES):
+            determinants[lane] = LogProduct(0, 1)
+            if not self.valid[lane]:
+                for h in range(self.order + 1):
+                    self.gamma[h, lane], self.ar[h, lane] = h == 0, 0
+        for h in range(1, self.n_ar + 1):
+            if dot(&self.ar[h, 0], &self.ar[h, 0], LANES) != 0:
+                self.lags[self.n_lags] = h
+                self.n_lags += 1
+        mode = flush_subnormals()
+        try:
+            self.whiten(determinants, last)
+        finally:
+            restore_subnormals(mode)
+        for lane in range(LANES):
+            if self.valid[lane]:
+                self.sums[lane].log_determinant = (
+                    log_product_value(&determinants[lane])
+                    + self.data.shape[0] * log(self.gamma[0, lane])
+                )
+                self.valid[lane] = (
+                    last[lane] * WORST_VARIANCE_RATIO > self.gamma[0, lane] and self.regress(lane)
+                )
+        return 0
+
+    cdef inline void extend(self, double* x) noexcept nogil:
+        """Append the autoregression's prediction to a window of `order` quads."""
+        cdef intp e, lag
+        cdef quad total = quad_of(0)
+        for e in range(self.n_lags):
+            lag = self.lags[e]
+            total = quad_fma(
+                quad_load(&self.ar[lag, 0]), quad_load(x + LANES * (self.order - lag)), total
+            )
+        quad_store(x + LANES * self.order, total)
+
+    cdef int whiten(self, LogProduct* determinants, double* last) except -1 nogil:
+        """Accumulate the Gram matrix of the whitened columns, and log(F / variance of y)."""
+        cdef intp n = self.data.shape[0], width = self.data.shape[1], end = LANES * self.order
+        cdef intp t, j, i, lane
+        cdef double* gain = &self.gain[0, 0]
+        cdef double* change = &self.change[0, 0]
+        cdef double* errors = &self.errors[0, 0]
+        cdef double* x
+        cdef double* gram
+        cdef double[LANES] numbers
+        cdef bint settled = False
+        cdef quad F = quad_load(&self.gamma[0, 0]), one = quad_of(1), product = one
+        cdef quad unit = quad_div(one, F), inverse = unit, error, reflection, old, shifted
+        copy(&self.gamma[1, 0], gain, end)
+        copy(gain, change, end)
+        clear(&self.states[0, 0, 0], width * (end + LANES))
+        clear(&self.gram[0, 0, 0], width * width * LANES)
+        clear(errors, width * LANES)
+        for t in range(n):
+            for j in range(width):
+                if t < self.first_rows[j]:
+                    continue
+                x, gram = &self.states[j, 0, 0], &self.gram[j, 0, 0]
+                error = quad_sub(quad_of(self.data[t, j]), quad_load(x))
+                quad_store(errors + LANES * j, error)
+                error = quad_mul(error, inverse)
+                for i in range(0, 4 * (j + 1), 4):
+                    quad_store(gram + i, quad_fma(error, quad_load(errors + i), quad_load(gram + i)))
+                self.extend(x)
+                for i in range(0, end, 4):
+                    quad_store(x + i, quad_fma(error, quad_load(gain + i), quad_load(x + i + LANES)))
+            product = quad_mul(product, quad_mul(F, unit))
+            if not settled:
+                old = quad_load(change)
+                reflection = quad_mul(old, inverse)
+                F = quad_fms(reflection, old, F)
+                inverse = quad_div(one, F)
+                self.extend(change)
+                for i in range(0, end, 4):
+                    old, shifted = quad_load(gain + i), quad_load(change + i + LANES)
+                    quad_store(gain + i, quad_fms(reflection, shifted, old))
+                    quad_store(change + i, quad_fms(reflection, old, shifted))
+            if t % 16 == 15 or t == n - 1:
+                quad_store(numbers, product)
+                product = one
+                for lane in range(LANES):
+                    log_product_add(&determinants[lane], numbers[lane])
+                if t % 64 == 63 and not settled:
+                    settled = self.has_settled(inverse)
+                heed_interrupt(&self.work, 16 * (width + 2) * (end + 2 * width + 40))
+        quad_store(last, F)
+        return 0
+
+    cdef inline bint has_settled(self, quad inverse) noexcept nogil:
+        """Whether all further changes of the gain are below rounding error."""
+        cdef intp i
+        cdef quad total = quad_of(0), entry
+        for i in range(self.order):
+            entry = quad_mul(quad_load(&self.change[i, 0]), inverse)
+            total = quad_fma(entry, entry, total)
+        return quad_sum(total) < 1e-20
+
+    cdef bint regress(self, intp lane) noexcept nogil:
+        cdef intp k = self.data.shape[1] - 1, i, j
+        cdef double* row = &self.normal[k, 0]
+        cdef LogProduct pivots = LogProduct(0, 1)
+        for i in range(k + 1):
+            for j in range(i + 1):
+                self.normal[i, j] = self.gram[i, j, lane]
+        if not cholesky(&self.normal[0, 0], k, k + 1):
+            return False
+        for j in range(k):
+            row[j] = (row[j] - dot(row, &self.normal[j, 0], j)) / self.normal[j, j]
+        for j in range(self.n_diffuse):
+            log_product_add(&pivots, self.normal[j, j] ** 2)
+        self.sums[lane].log_determinant += log_product_value(&pivots)
+        self.sums[lane].squares = max(row[k] - dot(row, row, k), 0)
+        self.sums[lane].count = self.data.shape[0] - self.n_diffuse
+        return True

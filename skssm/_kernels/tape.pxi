@@ -1,0 +1,146 @@
+# From a point of the search to parameters, and from parameters to the entries of matrices.
+
+cdef enum:
+    # Instructions: each writes register `out` from registers a and b.
+    ADD_PRODUCT = 0  # out += coefficient a b
+    RECIPROCAL = 1  # a must be positive
+    COSINE = 2
+    SINE = 3
+    ARMA_COVARIANCE = 4  # b is a size r; reads 2 r registers from a, and writes r r
+
+
+cdef enum:
+    # How a coordinate x of the search becomes a parameter, before scaling.
+    LINEAR = 0
+    VARIANCE = 1  # expm1(x): linear where a variance is too small to matter, logarithmic above
+    POSITIVE = 2  # exp(x)
+    CORRELATION = 3  # tanh(x)
+
+
+@cython.final
+cdef class Tape:
+    """Straight-line arithmetic on registers, so that an evaluation needs no Python.
+
+    `code` has a row (instruction, out, a, b) for each coefficient.
+    """
+
+    cdef const double[::1] initial, coefficients
+    cdef const intp[:, ::1] code
+    cdef double[::1] registers, scratch
+
+    def __init__(
+        self, const double[::1] initial, const intp[:, ::1] code, const double[::1] coefficients
+    ):
+        cdef intp size = initial.shape[0], e, out, a, b, largest = 0
+        require(size > 0, "a tape needs registers")
+        require(code.shape[1] == 4 and code.shape[0] == coefficients.shape[0], "malformed code")
+        for e in range(code.shape[0]):
+            out, a, b = code[e, 1], code[e, 2], code[e, 3]
+            require(0 <= min(out, a, b) and max(out, a, b) < size, "no such register")
+            if code[e, 0] == ARMA_COVARIANCE:
+                require(b > 0 and a + 2 * b <= size and out + b * b <= size, "no such register")
+                largest = max(largest, b)
+        self.initial, self.code, self.coefficients = initial, code, coefficients
+        self.registers, self.scratch = empty(size), empty(6 * (largest + 1))
+
+    def evaluate(self, const intp[::1] slots, const double[::1] values):
+        """The registers after a run from these parameters, or None if they are not admissible."""
+        cdef intp j
+        require(slots.shape[0] == values.shape[0], "one value is needed for each register")
+        self.check(slots)
+        self.reset()
+        for j in range(slots.shape[0]):
+            self.registers[slots[j]] = values[j]
+        return np.array(self.registers) if self.run() else None
+
+    cdef int check(self, const intp[::1] slots) except -1:
+        cdef intp j
+        for j in range(slots.shape[0]):
+            require(0 <= slots[j] < self.registers.shape[0], "no such register")
+        return 0
+
+    cdef inline void reset(self) noexcept nogil:
+        copy(&self.initial[0], &self.registers[0], self.registers.shape[0])
+
+    cdef bint run(self) noexcept nogil:
+        cdef intp e, instruction, out, b
+        cdef double a
+        for e in range(self.code.shape[0]):
+            instruction, out, b = self.code[e, 0], self.code[e, 1], self.code[e, 3]
+            a = self.registers[self.code[e, 2]]
+            if instruction == ADD_PRODUCT:
+                self.registers[out] += self.coefficients[e] * a * self.registers[b]
+            elif instruction == RECIPROCAL:
+                if not a > 0:
+                    return False
+                self.registers[out] = 1 / a
+            elif instruction == COSINE:
+                self.registers[out] = cos(a)
+            elif instruction == SINE:
+                self.registers[out] = sin(a)
+            elif not arma_state_covariance(
+                &self.registers[self.code[e, 2]], &self.registers[self.code[e, 2] + b], b,
+                &self.registers[out], &self.scratch[0],
+            ):
+                return False
+        return True
+
+
+@cython.final
+cdef class Coordinates:
+    """The map from a point of the search to the parameters' registers.
+
+    `table` has a row (register, kind, damping) for each coordinate. A variance with a damping
+    register (else -1) is searched as the stationary variance that it leads to. `polynomials` has
+    a row (first coordinate, order, sign) for each run of partial autocorrelations.
+    """
+
+    cdef const intp[:, ::1] table, polynomials
+    cdef const double[::1] scales
+    cdef double[::1] values
+    cdef intp size
+
+    def __init__(
+        self, const intp[:, ::1] table, const double[::1] scales, const intp[:, ::1] polynomials
+    ):
+        cdef intp j
+        self.size = scales.shape[0]
+        require(table.shape[0] == self.size and table.shape[1] == 3, "malformed coordinates")
+        require(polynomials.shape[1] == 3, "malformed polynomials")
+        for j in range(polynomials.shape[0]):
+            require(
+                0 <= polynomials[j, 0] < polynomials[j, 0] + polynomials[j, 1] <= self.size,
+                "a polynomial lies outside the coordinates",
+            )
+        self.table, self.scales, self.polynomials = table, scales, polynomials
+        self.values = empty(self.size + 1)
+
+    cdef int check(self, Tape tape) except -1:
+        cdef intp j, size = tape.registers.shape[0]
+        for j in range(self.size):
+            require(0 <= self.table[j, 0] < size and self.table[j, 2] < size, "no such register")
+        return 0
+
+    cdef void write(self, const double* x, Tape tape) noexcept nogil:
+        cdef intp j, e, kind, first
+        cdef double value
+        tape.reset()
+        for j in range(self.size):
+            kind, value = self.table[j, 1], x[j]
+            if kind == VARIANCE:
+                value = expm1(value)
+            elif kind == POSITIVE:
+                value = exp(value)
+            elif kind == CORRELATION:
+                value = tanh(value)
+            self.values[j] = self.scales[j] * value
+        for e in range(self.polynomials.shape[0]):
+            first = self.polynomials[e, 0]
+            partials_to_coefficients(&self.values[first], self.polynomials[e, 1])
+            for j in range(first, first + self.polynomials[e, 1]):
+                self.values[j] *= self.polynomials[e, 2]
+        for j in range(self.size):
+            tape.registers[self.table[j, 0]] = self.values[j]
+        for j in range(self.size):
+            if self.table[j, 2] >= 0:
+                tape.registers[self.table[j, 0]] *= 1 - tape.registers[self.table[j, 2]] ** 2

@@ -1,0 +1,98 @@
+"""Moments that use no later observation, in every family."""
+
+import numpy as np
+
+from skssm._kernels import kernels
+from skssm._typing import Floats
+from skssm.statespace._gaussian import Moments, join_moments
+from skssm.statespace._importance import (
+    ImportanceSample,
+    importance_sample,
+    warn_if_collapsed,
+    weighted_moments,
+)
+from skssm.statespace._matrices import over_time
+from skssm.statespace._posterior import Model, Posterior, extend_by_one, prefix_posteriors
+
+
+def predicted_and_filtered(
+    model: Model,
+    y: Floats,
+    loadings: Floats,
+    *,
+    full: bool = False,
+    n_sim: int = 0,
+    rng: np.random.Generator | None = None,
+) -> tuple[Moments, Moments]:
+    """loadings[t] a[t] given y before t, for n + 1 steps, and given y up to t, for n.
+
+    The last prediction repeats the last loadings. For other families each step has its own
+    approximation, so the cost is quadratic in n.
+    """
+    n, p = y.shape
+    loadings = np.ascontiguousarray(loadings)
+    if len(loadings) > 1:
+        loadings = np.concatenate([loadings, loadings[-1:]])
+    if model.gaussian:
+        padded = np.vstack([y, np.full(p, np.nan)])
+        before, after = _read(Posterior(extend_by_one(model, n), padded), loadings, 0, full)
+        return before, after.steps(slice(n))
+    predicted, filtered = [], []
+    loadings = over_time(loadings, n + 1)
+    for t, posterior in enumerate(prefix_posteriors(model, y)):
+        first = max(t - 1, 0)
+        _, both = _read(posterior, np.ascontiguousarray(loadings[first : t + 1]), first, full)
+        if not posterior.converged:
+            both.unknown[:] = True
+        elif n_sim:
+            assert rng is not None
+            sample = importance_sample(
+                posterior, loadings[: t + 1], n_sim, True, rng, slice(first, None)
+            )
+            drawn = weighted_moments(sample.samples, sample.weights)
+            both = both._replace(mean=drawn.mean, cov=drawn.cov if full else drawn.var[..., None])
+        predicted.append(both.steps(slice(-1, None)))
+        filtered.append(both.steps(slice(-1)))
+    return join_moments(predicted), join_moments(filtered)
+
+
+def _read(
+    posterior: Posterior, loadings: Floats, first: int, full: bool
+) -> tuple[Moments, Moments]:
+    """Filter the Gaussian model, reading before and after each step from `first` on."""
+    matrices, y = posterior.matrices, posterior.pseudo_y
+    n = len(y)
+    system = matrices.window(first, n).system(y[first:])
+    if first:
+        earlier = matrices.window(0, first).system(y[:first])
+        state = matrices.start(earlier)
+        state.run(earlier)
+    else:
+        state = matrices.start(system)
+    before, after = (kernels.Readout(loadings, n - first, full) for _ in range(2))
+    state.run(system, before, after)
+    return Moments.of(before), Moments.of(after)
+
+
+def one_step_sample(
+    model: Model,
+    y: Floats,
+    loadings: Floats | None,
+    n_sim: int,
+    antithetics: bool,
+    rng: np.random.Generator,
+) -> ImportanceSample:
+    """Weighted draws of each step's loadings[t] a[t], or signal, given the y before it."""
+    samples, weights = [], []
+    for t, posterior in enumerate(prefix_posteriors(model, y)):
+        if t == len(y):
+            break
+        rows = None if loadings is None else over_time(loadings, len(y))[: t + 1]
+        if not posterior.converged:
+            posterior = Posterior(posterior.model, np.full_like(posterior.y, np.nan))
+        sample = importance_sample(posterior, rows, n_sim, antithetics, rng, slice(t, None))
+        samples.append(sample.samples)
+        weights.append(sample.weights)
+    loglik = importance_sample(posterior, None, n_sim, antithetics, rng, slice(0)).loglik
+    result = ImportanceSample(np.concatenate(samples, axis=1), np.stack(weights, axis=1), loglik)
+    return warn_if_collapsed(result)

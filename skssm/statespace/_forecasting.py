@@ -1,0 +1,113 @@
+"""Predictions within the span of y, and beyond it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from skssm._typing import Floats, Ints
+from skssm.statespace._causal import one_step_sample, predicted_and_filtered
+from skssm.statespace._checks import check_count, check_matrices, check_model, time_lengths
+from skssm.statespace._gaussian import Moments, causal_moments
+from skssm.statespace._importance import (
+    ImportanceSample,
+    importance_sample,
+    warn_if_collapsed,
+    weighted_moments,
+)
+from skssm.statespace._matrices import TIME_VARYING, join_columns, over_time, window
+from skssm.statespace._posterior import Model, Posterior
+from skssm.statespace._prediction import Prediction
+from skssm.statespace._results import only_states
+
+
+def in_sample(
+    model: Model,
+    y: Floats,
+    loadings: Floats | None,
+    one_step: bool,
+    n_sim: int,
+    rng: np.random.Generator,
+) -> Prediction:
+    """From the whole signal, or from `loadings` times the states."""
+    rows = model.matrices.Z if loadings is None else loadings
+    sample = None
+    if one_step:
+        signal = predicted_and_filtered(model, y, rows, full=True)[0].steps(slice(-1))
+        if n_sim and not model.gaussian:
+            sample = one_step_sample(model, y, loadings, n_sim, True, rng)
+    else:
+        posterior = Posterior(model, y).warn_unless_converged()
+        signal = posterior.smoothing(rows).moments(full=True)
+        if n_sim and not model.gaussian:
+            sample = warn_if_collapsed(importance_sample(posterior, loadings, n_sim, True, rng))
+    if sample is not None:
+        signal = weighted_moments(sample.samples, sample.weights)._replace(unknown=signal.unknown)
+    elif loadings is None:
+        signal = signal.shifted(model.matrices.obs_intercept)
+    return Prediction(model, signal, sample)
+
+
+def continued(
+    model: Model, n: int, steps: int | None, future: Mapping[str, Any] | None
+) -> tuple[Model, int]:
+    """The model over n steps and those that follow, and the number of the latter."""
+    names = (*TIME_VARYING, "u")
+    arrays = dict(zip(names, (*model.matrices[: len(TIME_VARYING)], model.u), strict=True))
+    if future is not None and not (isinstance(future, Mapping) and set(future) <= set(names)):
+        raise ValueError(f"future must be a StateSpace, or a dict with keys among {names}.")
+    given = {name: value for name, value in (future or {}).items() if value is not None}
+    ahead = _future_arrays(model, arrays, given)
+    lengths = time_lengths(model)
+    reach = [len(array) for array in ahead.values() if len(array) > 1]
+    reach += [length - n for name, length in lengths.items() if name not in ahead]
+    steps = check_count("steps", max(reach, default=None) if steps is None else steps, 1)
+    for name, array in arrays.items():
+        if name in ahead and lengths.get(name, n) >= n and len(ahead[name]) in (1, steps):
+            parts = over_time(window(array, 0, n), n), over_time(ahead[name], steps)
+            arrays[name] = np.concatenate(parts)
+        elif name in ahead or lengths.get(name, n + steps) < n + steps:
+            raise ValueError(
+                f"{name} varies over time but does not cover the {n} rows of y and {steps} steps "
+                f"ahead; pass those steps as future={{'{name}': ...}}."
+            )
+    u = arrays.pop("u")
+    return Model(model.matrices._replace(**arrays), model.families, u).window(0, n + steps), steps
+
+
+def _future_arrays(
+    model: Model, arrays: dict[str, Floats], given: dict[str, Any]
+) -> dict[str, Floats]:
+    """The given values, checked as part of a model of the same dimensions."""
+    if not given:
+        return {}
+    keywords = {name: given.get(name, arrays[name][0]) for name in TIME_VARYING}
+    families = [family.name for family in model.families]
+    matrices = check_matrices(keywords)
+    if matrices.Z.shape[1:] != arrays["Z"].shape[1:] or matrices.R.shape[2] != arrays["R"].shape[2]:
+        raise ValueError("The future matrices must have the dimensions of the model's.")
+    checked = check_model(matrices, families, given.get("u"))
+    return {name: checked.u if name == "u" else getattr(matrices, name) for name in given}
+
+
+def forecast(
+    model: Model, y: Floats, steps: int, states: Ints | None, n_sim: int, rng: np.random.Generator
+) -> Prediction:
+    """`model` covers y and the steps ahead."""
+    n, p = y.shape
+    posterior = Posterior(model, np.vstack([y, np.full((steps, p), np.nan)]))
+    posterior.warn_unless_converged()
+    matrices, ahead = model.matrices, slice(n, None)
+    Z = matrices.Z if states is None else only_states(matrices.Z, states)
+    loadings = join_columns(Z, np.eye(len(matrices.a1))[None], axis=1)
+    moments: Moments = causal_moments(
+        posterior.matrices, posterior.pseudo_y, loadings, filtered=False, full=True
+    ).steps(ahead)
+    intercept = window(matrices.obs_intercept, n, n + steps) * (states is None)
+    sample = None
+    if n_sim and not model.gaussian:
+        drawn = warn_if_collapsed(importance_sample(posterior, loadings, n_sim, True, rng, ahead))
+        moments = weighted_moments(drawn.samples, drawn.weights)._replace(unknown=moments.unknown)
+        sample = ImportanceSample(drawn.samples[:, :, :p] + intercept, drawn.weights, drawn.loglik)
+    signal = moments.part(slice(p)).shifted(intercept)
+    return Prediction(model.window(n, n + steps), signal, sample, moments.part(slice(p, None)))

@@ -1,0 +1,113 @@
+"""Predictions of y on the link and the response scale."""
+
+import numpy as np
+
+from skssm._typing import Floats
+from skssm.statespace._checks import check_choice, interval_probabilities
+from skssm.statespace._gaussian import Moments
+from skssm.statespace._importance import ImportanceSample
+from skssm.statespace._matrices import over_time
+from skssm.statespace._posterior import Model
+from skssm.statespace._predictive import (
+    LatentGaussian,
+    Predictive,
+    WeightedDraws,
+    weighted_quantiles,
+)
+
+
+def marginal_distributions(
+    model: Model, signal: Moments, sample: ImportanceSample | None = None
+) -> list[Predictive]:
+    """The predictive distribution of each series, from the signal's moments or its draws."""
+    u, variance = over_time(model.dispersion, len(signal.mean)), signal.var
+    return [
+        LatentGaussian(family, signal.mean[:, i], variance[:, i], u[:, i])
+        if sample is None or signal.unknown[:, i].any()
+        else WeightedDraws(family, sample.samples[:, :, i], sample.weights, u[:, i])
+        for i, family in enumerate(model.families)
+    ]
+
+
+class Prediction:
+    """The distribution of y at some steps, as `StateSpace.predict` and `forecast` give it.
+
+    Attributes
+    ----------
+    signal, signal_cov : ndarray of shape (n, p) and (n, p, p)
+        The signal's moments, on the link scale.
+    state, state_cov : ndarray of shape (n, m) and (n, m, m), or None
+        For a forecast, the states' moments.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        signal: Moments,
+        sample: ImportanceSample | None = None,
+        states: Moments | None = None,
+    ) -> None:
+        self._model, self._signal, self._sample = model, signal, sample
+        self.signal, self.signal_cov = signal.mean, signal.covariance()
+        self.state = None if states is None else states.mean
+        self.state_cov = None if states is None else states.covariance()
+
+    def _distributions(self) -> list[Predictive]:
+        sample, signal = self._sample, self._signal
+        if sample is not None:
+            # Draws of a diffuse signal mean nothing; `interval` gives those rows the support.
+            signal = signal._replace(unknown=np.zeros_like(signal.unknown))
+        return marginal_distributions(self._model, signal, sample)
+
+    @property
+    def mean(self) -> Floats:
+        """The expected y, of shape (n, p): at the signal's mode, unless it was sampled."""
+        return np.column_stack([series.point() for series in self._distributions()])
+
+    @property
+    def std(self) -> Floats:
+        """The standard deviation of y, of shape (n, p)."""
+        std = np.column_stack([series.std() for series in self._distributions()])
+        return np.where(self._signal.unknown, np.inf, std)
+
+    def interval(
+        self, coverage: float = 0.9, kind: str = "prediction", scale: str = "response"
+    ) -> Floats:
+        """Central intervals.
+
+        Parameters
+        ----------
+        coverage : float, default=0.9
+            The probability inside each interval.
+        kind : {"prediction", "confidence"}, default="prediction"
+            For y itself, or for its expectation.
+        scale : {"response", "link"}, default="response"
+            "link" gives a confidence interval for the signal.
+
+        Returns
+        -------
+        ndarray of shape (n, p, 2)
+        """
+        from scipy.special import ndtri
+
+        probabilities = interval_probabilities(coverage)
+        check_choice("kind", kind, ("prediction", "confidence"))
+        check_choice("scale", scale, ("response", "link"))
+        signal, sample = self._signal, self._sample
+        if scale == "link" and not self._model.gaussian:
+            if kind == "prediction":
+                raise ValueError("y has no interval on the link scale: use kind='confidence'.")
+            bounds = signal.mean[..., None] + np.sqrt(signal.var)[..., None] * ndtri(probabilities)
+            if sample is None:
+                return bounds
+            drawn = weighted_quantiles(sample.samples, sample.weights, probabilities)
+        else:
+
+            def quantiles(distributions: list[Predictive]) -> Floats:
+                return np.stack([d.quantiles(probabilities, kind) for d in distributions], axis=1)
+
+            bounds = quantiles(marginal_distributions(self._model, signal))
+            if sample is None:
+                return bounds
+            drawn = quantiles(self._distributions())
+        return np.where(signal.unknown[..., None], bounds, drawn)

@@ -1,0 +1,72 @@
+"""Residuals, and their standardisation."""
+
+import numpy as np
+
+from skssm._typing import Floats
+from skssm.statespace._causal import predicted_and_filtered
+from skssm.statespace._checks import check_choice
+from skssm.statespace._matrices import (
+    diagonal_matrices,
+    diagonals,
+    factor_ldl,
+    is_diagonal,
+    restrict,
+)
+from skssm.statespace._posterior import Model, Posterior
+from skssm.statespace._results import innovations, smoothed_shocks
+
+
+def residuals(
+    model: Model, y: Floats, kind: str, standardize: str | bool | None, expected: bool = False
+) -> Floats:
+    """See `StateSpace.residuals`."""
+    check_choice("kind", kind, ("recursive", "pearson", "response", "state"))
+    if isinstance(standardize, bool):
+        standardize = "marginal" if standardize else None
+    check_choice("standardize", standardize, (None, "marginal", "cholesky"))
+    if kind == "recursive":
+        before, _ = predicted_and_filtered(model, y, model.matrices.Z, full=True)
+        error, _ = innovations(model, y, before.steps(slice(-1)))
+        values, cov = np.where(error.unknown, np.nan, error.mean), error.cov
+    elif kind == "state":
+        if not model.gaussian:
+            raise ValueError("State residuals are for Gaussian models.")
+        values, cov, _ = smoothed_shocks(Posterior(model, y))
+    else:
+        posterior = Posterior(model, y, expected=expected).warn_unless_converged()
+        values, cov, variance = _response_residuals(posterior)
+        if kind == "pearson" and standardize is None:
+            return _divide(values, variance)
+    if standardize is None:
+        return values
+    if standardize == "marginal":
+        return _divide(values, diagonals(cov))
+    present = ~np.isnan(values)
+    lower, pivots = factor_ldl(restrict(cov, present))
+    independent = np.linalg.solve(lower, np.where(present, values, 0.0)[:, :, None])[:, :, 0]
+    return _divide(independent, pivots)
+
+
+def _divide(values: Floats, variance: Floats) -> Floats:
+    return values / np.sqrt(np.where(variance > 0, variance, np.nan))
+
+
+def _response_residuals(posterior: Posterior) -> tuple[Floats, Floats, Floats]:
+    """y minus its smoothed mean, the sampling covariance of that, and the variance of y."""
+    model, H = posterior.model, posterior.matrices.H
+    signal = posterior.signal(full=True)
+    mean = model.by_family("mean", signal.mean)
+    values, variance = posterior.y - mean, model.by_family("variance", mean)
+    cov = H - signal.cov
+    if is_diagonal(H):
+        # The scores keep their digits where H - V would cancel.
+        scores, score_variance = posterior.smoothing(None).error_scores()
+        diagonals(cov)[...] = diagonals(H) ** 2 * score_variance
+        if model.gaussian:
+            values = np.where(np.isnan(values), np.nan, diagonals(H) * scores)
+    else:
+        diagonals(cov)[diagonals(cov) <= 1e-10 * diagonals(H)] = 0.0
+    if not model.gaussian:
+        ratio = diagonal_matrices(np.nan_to_num(_divide(np.sqrt(variance), diagonals(H))))
+        cov = ratio @ cov @ ratio
+    return values, cov, variance

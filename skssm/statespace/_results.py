@@ -1,0 +1,319 @@
+"""What filtering and smoothing return."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from skssm._typing import Floats, Ints
+from skssm.statespace._causal import predicted_and_filtered
+from skssm.statespace._checks import interval_probabilities
+from skssm.statespace._gaussian import Moments
+from skssm.statespace._importance import (
+    ImportanceSample,
+    importance_sample,
+    warn_if_collapsed,
+    weighted_moments,
+)
+from skssm.statespace._matrices import (
+    diagonal_matrices,
+    diagonals,
+    generalised_inverse,
+    is_diagonal,
+    join_columns,
+    over_time,
+    restrict,
+)
+from skssm.statespace._posterior import Model, Posterior
+from skssm.statespace._predictive import weighted_quantiles
+from skssm.statespace._states import Selection
+
+
+@dataclass(frozen=True, eq=False)
+class FilterResult:
+    """Moments given the observations so far. Time is the first axis.
+
+    A state or series that is still diffuse has an infinite variance. For other families the
+    moments are those of the Laplace approximation to the observations so far, or of its
+    importance sample.
+
+    Attributes
+    ----------
+    predicted_state, predicted_cov : ndarray of shape (n + 1, m) and (n + 1, m, m)
+        a[t] given y before t.
+    filtered_state, filtered_cov : ndarray of shape (n, m) and (n, m, m)
+        a[t] given y up to t.
+    predicted_signal, predicted_signal_cov : ndarray of shape (n, p) and (n, p, p)
+        The signal at t given y before t.
+    innovation, innovation_cov : ndarray of shape (n, p) and (n, p, p)
+        y[t] minus its prediction (NaN in a gap), and the covariance F of that.
+    gain : ndarray of shape (n, m, p)
+        Cov(a[t], y[t]) F^-1 over the observed series, which is P Z' F^-1 in a Gaussian model.
+        Zero for a gap, and NaN while an observed series is diffuse.
+    mahalanobis : ndarray of shape (n,)
+        v' F^-1 v over the observed series that are not diffuse; NaN if there are none.
+    n_diffuse_steps : int
+        The number of leading steps at which some state is diffuse.
+    loglik : float
+        The diffuse log-likelihood, or its Laplace approximation.
+    """
+
+    predicted_state: Floats
+    predicted_cov: Floats
+    filtered_state: Floats
+    filtered_cov: Floats
+    predicted_signal: Floats
+    predicted_signal_cov: Floats
+    innovation: Floats
+    innovation_cov: Floats
+    gain: Floats
+    mahalanobis: Floats
+    n_diffuse_steps: int
+    loglik: float
+
+
+def innovations(model: Model, y: Floats, signal: Moments) -> tuple[Moments, Floats]:
+    """Prediction errors from a one-step signal without its intercept, and d mean / d signal."""
+    mean = signal.mean + model.matrices.obs_intercept
+    if model.gaussian:
+        return Moments(y - mean, signal.cov + model.matrices.H, signal.unknown), np.ones(y.shape)
+    slope, mean = model.by_family("mean_slope", mean), model.by_family("mean", mean)
+    cov = signal.cov * slope[:, :, None] * slope[:, None, :]
+    cov += diagonal_matrices(model.by_family("variance", mean))
+    return Moments(y - mean, cov, signal.unknown), slope
+
+
+def filter_result(model: Model, y: Floats, n_sim: int, rng: np.random.Generator) -> FilterResult:
+    n, m = len(y), len(model.matrices.a1)
+    loadings = join_columns(np.eye(m)[None], model.matrices.Z, axis=1)
+    before, after = predicted_and_filtered(model, y, loadings, full=True, n_sim=n_sim, rng=rng)
+    state, filtered = before.part(slice(m)), after.part(slice(m))
+    signal = before.steps(slice(n)).part(slice(m, None))
+    error, slope = innovations(model, y, signal)
+    regular = ~np.isnan(y) & ~error.unknown
+    inverse = generalised_inverse(restrict(error.cov, regular))
+    gain = (before.cov[:n, :m, m:] * np.where(regular, slope, 0.0)[:, None, :]) @ inverse
+    gain[(~np.isnan(y) & error.unknown).any(axis=1)] = np.nan
+    v = np.where(regular, error.mean, 0.0)
+    distance = np.einsum("ti,tij,tj->t", v, inverse, v)
+    diffuse = np.flatnonzero(state.unknown[:n].any(axis=1))
+    return FilterResult(
+        predicted_state=state.mean,
+        predicted_cov=state.covariance(),
+        filtered_state=filtered.mean,
+        filtered_cov=filtered.covariance(),
+        predicted_signal=signal.mean + model.matrices.obs_intercept,
+        predicted_signal_cov=signal.covariance(),
+        innovation=error.mean,
+        innovation_cov=error.covariance(),
+        gain=gain,
+        mahalanobis=np.where(regular.any(axis=1), distance, np.nan),
+        n_diffuse_steps=int(diffuse[-1]) + 1 if len(diffuse) else 0,
+        loglik=Posterior(model, y).warn_unless_converged().loglik,
+    )
+
+
+class SmoothResult:
+    """Moments given all of y, each computed when first read. Time is the first axis.
+
+    For other families they are those of the Laplace approximation at the mode or, with
+    ``n_sim > 0``, importance-sampling estimates. What y does not identify has an infinite
+    variance. `StateSpace.smooth` makes these objects.
+    """
+
+    def __init__(
+        self, posterior: Posterior, select: Callable[[Selection], Ints], n_sim: int, seed: int
+    ) -> None:
+        self._posterior, self._select, self._seed = posterior, select, seed
+        self._n_sim = 0 if posterior.model.gaussian else n_sim
+        self._identity = np.eye(len(posterior.matrices.a1))[None]
+
+    def _sample(self, loadings: Floats | None) -> ImportanceSample:
+        rng = np.random.default_rng(self._seed)
+        return warn_if_collapsed(
+            importance_sample(self._posterior, loadings, self._n_sim, True, rng)
+        )
+
+    def _refined(self, laplace: Moments, sample: ImportanceSample) -> Moments:
+        return weighted_moments(sample.samples, sample.weights)._replace(unknown=laplace.unknown)
+
+    def _moments(self, loadings: Floats) -> Moments:
+        moments = self._posterior.smoothing(loadings).moments(full=True)
+        return self._refined(moments, self._sample(loadings)) if self._n_sim else moments
+
+    @cached_property
+    def _states(self) -> Moments:
+        return self._moments(self._identity)
+
+    @cached_property
+    def _signal_sample(self) -> ImportanceSample:
+        return self._sample(None)
+
+    @cached_property
+    def _signal(self) -> Moments:
+        moments = self._posterior.signal(full=True)
+        return self._refined(moments, self._signal_sample) if self._n_sim else moments
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood, simulated if ``n_sim > 0``."""
+        return self._signal_sample.loglik if self._n_sim else self._posterior.loglik
+
+    @property
+    def state(self) -> Floats:
+        """E(a[t] | y), of shape (n, m)."""
+        return self._states.mean
+
+    @cached_property
+    def state_cov(self) -> Floats:
+        """Cov(a[t] | y), of shape (n, m, m)."""
+        return self._states.covariance()
+
+    @property
+    def signal(self) -> Floats:
+        """E(obs_intercept[t] + Z[t] a[t] | y), of shape (n, p)."""
+        return self._signal.mean
+
+    @cached_property
+    def signal_cov(self) -> Floats:
+        """The signal's covariance given y, of shape (n, p, p)."""
+        return self._signal.covariance()
+
+    @cached_property
+    def _response(self) -> tuple[Floats, Floats]:
+        model = self._posterior.model
+        binomial = [family.name == "binomial" for family in model.families]
+        model = model._replace(u=np.where(binomial, 1.0, model.u))
+        if self._n_sim:
+            sample = self._signal_sample
+            moments = weighted_moments(model.by_family("mean", sample.samples), sample.weights)
+            return moments.mean, moments._replace(unknown=self._signal.unknown).var
+        slope = model.by_family("mean_slope", self.signal)
+        variance = np.where(self._signal.unknown, np.inf, diagonals(self._signal.cov) * slope**2)
+        return model.by_family("mean", self.signal), variance
+
+    @property
+    def mean(self) -> Floats:
+        """The expected y, of shape (n, p); for a binomial series, the probability of success."""
+        return self._response[0]
+
+    @property
+    def mean_var(self) -> Floats:
+        """The variance of `mean`, of shape (n, p); by the delta method unless sampled."""
+        return self._response[1]
+
+    @property
+    def hat_values(self) -> Floats:
+        """The signal's variance over the observation's, of shape (n, p); NaN in gaps."""
+        posterior = self._posterior
+        variance = over_time(diagonals(posterior.matrices.H), len(posterior.y))
+        valid = ~np.isnan(posterior.pseudo_y) & (variance > 0)
+        return np.where(valid, posterior.signal().var / np.where(valid, variance, 1.0), np.nan)
+
+    def _gaussian_only(self) -> Posterior:
+        if not self._posterior.model.gaussian:
+            raise AttributeError(
+                "Disturbances are for Gaussian models; smooth the one that approximate(y) gives."
+            )
+        return self._posterior
+
+    @cached_property
+    def _errors(self) -> tuple[Floats, Floats]:
+        posterior = self._gaussian_only()
+        seen = ~np.isnan(posterior.y)
+        H = over_time(posterior.matrices.H, len(seen))
+        # Errors in a gap are regressed on the observed ones.
+        weights = diagonal_matrices(seen.astype(float))
+        if not is_diagonal(H):
+            regressed = H @ generalised_inverse(restrict(H, seen))
+            weights = np.where(seen[:, :, None], weights, regressed)
+        error = np.where(seen, posterior.y - self.signal, 0.0)
+        cov = H + weights @ restrict(self._signal.cov - H, seen) @ weights.transpose(0, 2, 1)
+        return (weights @ error[:, :, None])[:, :, 0], _tidy(cov)
+
+    @property
+    def obs_disturbance(self) -> Floats:
+        """E(eps[t] | y), of shape (n, p)."""
+        return self._errors[0]
+
+    @property
+    def obs_disturbance_cov(self) -> Floats:
+        """Cov(eps[t] | y), of shape (n, p, p)."""
+        return self._errors[1]
+
+    @cached_property
+    def _shocks(self) -> Moments:
+        return smoothed_shocks(self._gaussian_only())
+
+    @property
+    def state_disturbance(self) -> Floats:
+        """E(eta[t] | y), of shape (n, r)."""
+        return self._shocks.mean
+
+    @cached_property
+    def state_disturbance_cov(self) -> Floats:
+        """Cov(eta[t] | y), of shape (n, r, r)."""
+        return _tidy(self._posterior.matrices.Q - self._shocks.cov)
+
+    def partial_signal(self, states: Selection) -> tuple[Floats, Floats]:
+        """The part of the signal that some states give.
+
+        Parameters
+        ----------
+        states : str, int or list of them
+            Names, types or positions; see `StateSpace.select`.
+
+        Returns
+        -------
+        mean : ndarray of shape (n, p)
+        cov : ndarray of shape (n, p, p)
+        """
+        moments = self._moments(only_states(self._posterior.matrices.Z, self._select(states)))
+        return moments.mean, moments.covariance()
+
+    def state_interval(self, states: Selection = "all", coverage: float = 0.9) -> Floats:
+        """Intervals for the smoothed states.
+
+        Parameters
+        ----------
+        states : str, int or list of them, default="all"
+            Names, types or positions; see `StateSpace.select`.
+        coverage : float, default=0.9
+            The probability inside each interval.
+
+        Returns
+        -------
+        ndarray of shape (n, k, 2)
+        """
+        from scipy.special import ndtri
+
+        probabilities = interval_probabilities(coverage)
+        loadings = self._identity[:, self._select(states)]
+        moments = self._posterior.smoothing(loadings).moments()
+        bounds = moments.mean[..., None] + np.sqrt(moments.var)[..., None] * ndtri(probabilities)
+        if self._n_sim:
+            sample = self._sample(loadings)
+            drawn = weighted_quantiles(sample.samples, sample.weights, probabilities)
+            bounds = np.where(moments.unknown[..., None], bounds, drawn)
+        return bounds
+
+
+def smoothed_shocks(posterior: Posterior) -> Moments:
+    """E(eta[t] | y) and its sampling covariance."""
+    matrices = posterior.matrices
+    loadings = matrices.Q @ matrices.R.transpose(0, 2, 1)
+    return posterior.smoothing(None).shock_scores(loadings, full=True)
+
+
+def only_states(Z: Floats, states: Ints) -> Floats:
+    """Z with zeros for all other states."""
+    loadings = np.zeros_like(Z)
+    loadings[:, :, states] = Z[:, :, states]
+    return loadings
+
+
+def _tidy(cov: Floats) -> Floats:
+    cov = (cov + cov.transpose(0, 2, 1)) / 2
+    np.maximum(diagonals(cov), 0.0, out=diagonals(cov))
+    return cov
