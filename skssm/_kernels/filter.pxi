@@ -215,7 +215,7 @@ cdef class Filter:
             return 0
         self.load(z, row)
         F = dot(row, z, m)
-        if F < 0 or (h == 0 and self.is_rounding_error(F, z)):
+        if F < 0 or (h == 0 and F <= CANCELLED * self.uncancelled(z)):
             F = 0
         F += h
         if self.regression.n_empty > 0 or F == 0:
@@ -247,12 +247,13 @@ cdef class Filter:
             self.clear_known_states(row)
         return scale
 
-    cdef inline bint is_rounding_error(self, double F, const double* z) noexcept nogil:
+    cdef inline double uncancelled(self, const double* z) noexcept nogil:
+        """The variance of z a if the states were independent."""
         cdef intp j
         cdef double terms = 0
         for j in range(self.m):
             terms += z[j] * z[j] * self.S[self.side, j, j]
-        return F <= CANCELLED * terms
+        return terms
 
     cdef inline void clear_known_states(self, const double* row) noexcept nogil:
         """After an exact observation, what is left of a state's variance may be only rounding."""
@@ -296,7 +297,7 @@ cdef class Filter:
         self.next_collapse += 1 + self.time // 2
         for i in range(m):
             x, added = self.detach(S + i * self.stride), 0
-            self.regression.project(x, &added, &self.collapsed[i, 0], kept)
+            self.regression.project(x, &added, &self.collapsed[i, 0], kept, 0)
             if not added <= COLLAPSE_RATIO * S[i * self.stride + i]:
                 return
             copy(x, other + i * self.stride + m, kept)
@@ -319,4 +320,7 @@ cdef class Filter:
             self.load(readout.loading(t, i), row)
             for j in range(readout.first_partner(i), i + 1):
                 readout.entry(t, i, j)[0] = dot(row, readout.loading(t, j), self.m)
-            readout.add_coefficients(t, i, self.regression, self.detach(row), 1)
+            readout.add_coefficients(
+                t, i, self.regression, self.detach(row), 1,
+                self.uncancelled(readout.loading(t, i)) if self.regression.n_empty else 0,
+            )

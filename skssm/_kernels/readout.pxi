@@ -42,12 +42,15 @@ cdef class Readout:
         return &self.cov[t, i, j if self.full else 0]
 
     cdef void add_coefficients(
-        self, intp t, intp i, Regression regression, double* x, double sign
+        self, intp t, intp i, Regression regression, double* x, double sign, double context
     ) noexcept nogil:
-        """Finish row i, whose covariances so far take the coefficients as known."""
+        """Finish row i, whose covariances so far take the coefficients as known.
+
+        With a negative sign, it is the variance of an estimate, which the coefficients lower.
+        """
         cdef intp j
         cdef double known = max(self.entry(t, i, i)[0], 0), variance = known
-        self.unknown[t, i] = regression.project(x, &variance, &self.spread[i, 0], 1)
+        self.unknown[t, i] = regression.project(x, &variance, &self.spread[i, 0], 1, context)
         self.mean[t, i] = x[0]
         for j in range(self.first_partner(i), i):
             self.cov[t, i, j] += sign * dot(

@@ -92,12 +92,13 @@ cdef class Regression:
         return F
 
     cdef inline intp project(
-        self, double* x, double* F, double* spread, intp lowest
+        self, double* x, double* F, double* spread, intp lowest, double context
     ) noexcept nogil:
         """Substitute pivots `lowest` and up into x, without changing them.
 
         Adds their uncertainty to F and leaves its independent parts in `spread`. Returns the
         rank (0 for the first diffuse state) of the first empty pivot that x depends on, or -1.
+        `context` is a variance to judge rounding error by, since F itself may be zero.
         """
         cdef intp j, unknown = -1
         cdef double entry
@@ -110,7 +111,7 @@ cdef class Regression:
                 axpy_padded(-entry, &self.U[j, 0], x, j)
                 spread[j] = entry * sqrt(self.variance[j])
                 F[0] += spread[j] * spread[j]
-            elif unknown < 0 and self.is_new(j, entry, F[0]):
+            elif unknown < 0 and self.is_new(j, entry, F[0] + context):
                 unknown = self.size - 1 - j
         return unknown
 

@@ -51,11 +51,11 @@ cdef class Smoother:
         mean = empty((self.system.n + 1, self.trace.q + 1))
         scores = empty((self.system.n + 1 if with_scores else 1, self.system.m + 1))
         cdef double[:, ::1] mean_view = mean, score_view = scores
+        cdef const double* values = NULL
+        if unidentified is not None:
+            values = &unidentified[0]
         with nogil:
-            self.backward(
-                NULL if unidentified is None else &unidentified[0],
-                &mean_view[0, 0], &score_view[0, 0] if with_scores else NULL,
-            )
+            self.backward(values, &mean_view[0, 0], &score_view[0, 0] if with_scores else NULL)
         rows = slice(self.system.n)
         return mean[rows, : self.trace.q], scores[rows, : self.system.m]
 
@@ -188,7 +188,7 @@ cdef class Information:
         x = self.filter.detach(row)
         scale_padded(scale, x, x, size)
         errors.cov[t, i, 0] = scale * scale * precision
-        errors.add_coefficients(t, i, self.filter.regression, x, -1)
+        errors.add_coefficients(t, i, self.filter.regression, x, -1, 0)
         axpy(-0.5 * precision * scale, z, row, m)
         for j in range(m):
             if z[j] != 0:
@@ -203,7 +203,7 @@ cdef class Information:
             row = self.times(shocks.loading(t, i))
             for j in range(shocks.first_partner(i), i + 1):
                 shocks.entry(t, i, j)[0] = dot(row, shocks.loading(t, j), self.filter.m)
-            shocks.add_coefficients(t, i, self.filter.regression, self.filter.detach(row), -1)
+            shocks.add_coefficients(t, i, self.filter.regression, self.filter.detach(row), -1, 0)
 
     cdef void report_states(self, Readout states, intp t) noexcept nogil:
         cdef intp i, j, m = self.filter.m
@@ -218,4 +218,7 @@ cdef class Information:
                     - dot(row, &self.smoother.trace.loaded[t, j, 0], m)
                 )
             axpy(1, loaded + m, row + m, self.filter.regression.size)
-            states.add_coefficients(t, i, self.filter.regression, self.filter.detach(row), 1)
+            states.add_coefficients(
+                t, i, self.filter.regression, self.filter.detach(row), 1,
+                fabs(dot(loaded, states.loading(t, i), m)),
+            )

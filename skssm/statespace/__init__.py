@@ -1,5 +1,6 @@
 """The engine: filtering, smoothing, simulation and likelihoods on NumPy arrays."""
 
+from skssm._public import publish
 from skssm.statespace._importance import ImportanceSample
 from skssm.statespace._prediction import Prediction
 from skssm.statespace._results import FilterResult, SmoothResult
@@ -15,3 +16,5 @@ __all__ = [
     "StateSpace",
     "ldl",
 ]
+
+publish(globals())

@@ -1,0 +1,55 @@
+"""Public classes go by their public names, and save only what later releases can read."""
+
+import inspect
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+FORMAT = 1
+
+
+def publish(namespace: Mapping[str, Any]) -> None:
+    """Make a package's ``__all__`` pickle under its own name, so that its files may move."""
+    for name in namespace["__all__"]:
+        if inspect.isclass(namespace[name]) or inspect.isfunction(namespace[name]):
+            namespace[name].__module__ = namespace["__name__"]
+
+
+@cache
+def constructor_defaults(cls: type) -> dict[str, Any]:
+    return {name: p.default for name, p in inspect.signature(cls).parameters.items()}
+
+
+class Saved:
+    """Pickles as a format number, the constructor's arguments and a plain fitted state.
+
+    It goes before ``BaseEstimator`` among the bases. A class with a fitted state names the
+    attributes that hold it in `_fitted_attributes`, and converts them in `_save_fitted` and
+    `_load_fitted`. Arguments added in a later release take their defaults.
+    """
+
+    _fitted_attributes: tuple[str, ...] = ()
+
+    def _save_fitted(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._fitted_attributes if name in vars(self)}
+
+    def _load_fitted(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+
+    def __getstate__(self) -> dict[str, Any]:
+        fitted = any(name in vars(self) for name in self._fitted_attributes)
+        return {
+            "format": FORMAT,
+            "attributes": {k: v for k, v in vars(self).items() if k not in self._fitted_attributes},
+            "fitted": self._save_fitted() if fitted else None,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["format"] > FORMAT:
+            raise ValueError(
+                f"This {type(self).__name__} was saved in format {state['format']} by a newer "
+                f"skssm; this release reads formats up to {FORMAT}. Upgrade skssm to load it."
+            )
+        vars(self).update(constructor_defaults(type(self)), **state["attributes"])  # type: ignore[arg-type]
+        if state["fitted"] is not None:
+            self._load_fitted(state["fitted"])

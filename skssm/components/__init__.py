@@ -1,0 +1,14 @@
+"""The terms that a model is a sum of. A variance is estimated unless given."""
+
+from skssm._public import publish
+from skssm.components._arima import Arima
+from skssm.components._custom import Custom
+from skssm.components._cycle import Cycle
+from skssm.components._noise import Noise
+from skssm.components._regression import Regression
+from skssm.components._seasonal import Seasonal
+from skssm.components._trend import Trend
+
+__all__ = ["Arima", "Custom", "Cycle", "Noise", "Regression", "Seasonal", "Trend"]
+
+publish(globals())

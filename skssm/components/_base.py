@@ -1,0 +1,69 @@
+"""What all components share."""
+
+import textwrap
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from sklearn.base import BaseEstimator
+
+from skssm._public import Saved
+from skssm.components._block import Block
+from skssm.components._program import Program
+
+_SHARED_PARAMETERS = """series : str, int or list of them, optional
+        With many series, those that have this component; by default all.
+    shared : bool, default=False
+        Whether those series load on the same states, instead of each on its own.
+    covariance : {"diagonal", "equal", "full"} or int, default="diagonal"
+        How the shocks of different series covary: independent, independent with one variance,
+        freely, or with a covariance of this rank. A given `variance` may also be a vector or a
+        matrix over the series.
+    a1 : float or array-like, optional
+        The mean of the first state, for use with `P1`.
+    P1 : float, array-like or {"diagonal", "full"}, optional
+        A proper covariance for each series' first state, in place of the default start: a
+        multiple of the identity, a diagonal or a matrix; or the form of one to estimate, which
+        makes the states random effects."""
+
+
+@dataclass
+class Context:
+    """What a component may know of the model around it."""
+
+    program: Program
+    regressors: tuple[str, ...]
+    find_regressor: Callable[[Any], int]
+    series: list[int] = field(default_factory=list)
+    # Seasonal frequencies that each series already has.
+    frequencies: dict[int, set[float]] = field(default_factory=dict)
+
+
+class Component(Saved, BaseEstimator):
+    """A term of a model. Subclasses keep their arguments as given, and implement `_block`."""
+
+    series: Any
+    shared: bool
+    covariance: str | int
+    a1: Any
+    P1: Any
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if cls.__doc__:
+
+
+            # Python 3.13 strips the indentation of docstrings.
+            indented = "\n    {shared_parameters}" in cls.__doc__
+            text = _SHARED_PARAMETERS if indented else textwrap.dedent("    " + _SHARED_PARAMETERS)
+            cls.__doc__ = cls.__doc__.replace("{shared_parameters}", text)
+
+    def _place(self, series: Any, shared: bool, covariance: str | int, a1: Any, P1: Any) -> None:
+        self.series, self.shared, self.covariance = series, shared, covariance
+        self.a1, self.P1 = a1, P1
+
+    def _block(self, context: Context) -> Block:
+        raise NotImplementedError
+
+    def _arguments(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name[0] != "_"}

@@ -1,0 +1,48 @@
+"""White noise in the signal."""
+
+from typing import Any
+
+import numpy as np
+
+from skssm.components._base import Component, Context
+from skssm.components._block import Block, Shock, Source, unit_roots
+from skssm.components._program import ONE
+
+
+class Noise(Component):
+    """An independent ``N(0, var_noise)`` term in the signal at each step.
+
+    It makes counts overdispersed, and lets series of any family have correlated errors.
+
+    Parameters
+    ----------
+    variance : float, optional
+        By default estimated.
+    {shared_parameters}
+    """
+
+    def __init__(
+        self,
+        variance: Any = None,
+        *,
+        series: Any = None,
+        shared: bool = False,
+        covariance: str | int = "diagonal",
+        a1: Any = None,
+        P1: Any = None,
+    ) -> None:
+        self._place(series, shared, covariance, a1, P1)
+        self.variance = variance
+
+    def _block(self, context: Context) -> Block:
+        return Block(
+            states=["noise"],
+            types=["noise"],
+            Z=np.ones(1),
+            T=np.zeros((1, 1)),
+            R=np.ones((1, 1)),
+            shocks=[Shock("noise", [0], self.variance)],
+            parts={"noise": np.ones(1)},
+            stationary=[(0, 0, ONE, 0)],
+            sources=[Source(0, unit_roots())],
+        )
