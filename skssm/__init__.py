@@ -1,0 +1,13 @@
+"""State space models for time series as scikit-learn estimators."""
+
+from skssm._estimators._arima import ArimaSS
+from skssm._estimators._glm import DynamicGLM
+from skssm._estimators._regressor import StateSpaceRegressor
+from skssm._estimators._structural import StructuralTS
+from skssm._public import publish
+
+__version__ = "0.1.0"
+
+__all__ = ["ArimaSS", "DynamicGLM", "StateSpaceRegressor", "StructuralTS"]
+
+publish(globals())

@@ -1,6 +1,7 @@
 """Public classes go by their public names, and save only what later releases can read."""
 
 import inspect
+import textwrap
 from collections.abc import Mapping
 from functools import cache
 from typing import Any
@@ -13,6 +14,15 @@ def publish(namespace: Mapping[str, Any]) -> None:
     for name in namespace["__all__"]:
         if inspect.isclass(namespace[name]) or inspect.isfunction(namespace[name]):
             namespace[name].__module__ = namespace["__name__"]
+
+
+def share_documentation(cls: type, text: str) -> None:
+    """Put `text`, whose later lines are indented, in place of ``{shared_parameters}``."""
+    if cls.__doc__:
+        # From Python 3.13 on, docstrings come without their indentation.
+        cls.__doc__ = inspect.cleandoc(cls.__doc__).replace(
+            "{shared_parameters}", textwrap.dedent("    " + text)
+        )
 
 
 @cache

@@ -6,7 +6,7 @@ cdef class System:
 
     Every matrix has a time axis, of length 1 when it is constant. Columns of Z beyond the m
     states load on static coefficients b. The matrices are read in place: after changing their
-    values, call `refresh`. Their zeros are fixed here, so mark with NaN what will change.
+    values, call `refresh`. Their zeros are fixed here, so put something else where they will change.
     """
 
     cdef readonly intp n, p, m, n_static

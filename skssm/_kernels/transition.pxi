@@ -11,7 +11,6 @@ cdef class Transition:
 
     A row that holds a single 1 only moves a state; neighbouring ones form runs, which are
     block copies. The others mix states. Shifts, companions and rotations so cost O(m^2).
-    A NaN marks an entry that is filled in later.
     """
 
     cdef const double[:, :, ::1] matrices

@@ -107,6 +107,7 @@ class Arima(Component):
             shocks=[Shock("arima", [0], self.variance, Reach(min(d + D, 2)))],
             parts={"arima": Z},
             roots=roots,
+            period=period,
         )
         block.entries += [("T", n_lags + i, n_lags, first_ar + i) for i in {t[0] for t in ar}]
         block.entries += [("R", n_lags + i, 0, first_ma + i) for i in ma_lags[1:]]

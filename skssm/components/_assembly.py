@@ -34,7 +34,8 @@ class Assembly:
         self.series, self.context = series, Context(self.program, regressors, find)
         self.states: list[str] = []
         self.types: list[str] = []
-        self.n_shocks = 0
+        self.shock_names: list[str] = []
+        self.longest_period = 1.0
         self.fixed: list[tuple[str, int, int, Floats]] = []  # matrix, corner, (1 or n, ., .)
         self.entries: list[tuple[str, int, int, Register, Register]] = []
         self.diffuse: list[tuple[int, Floats]] = []
@@ -67,7 +68,10 @@ class Assembly:
         copies = [chosen] if one_copy else [[i] for i in chosen]
         check_size(len(self.states) + len(copies) * len(block.states), "The model")
         corners = [
-            (len(self.states) + k * len(block.states), self.n_shocks + k * block.R.shape[-1])
+            (
+                len(self.states) + k * len(block.states),
+                len(self.shock_names) + k * block.R.shape[-1],
+            )
             for k in range(len(copies))
         ]
         variances = self._add_shocks(component, block, copies, corners)
@@ -83,6 +87,7 @@ class Assembly:
         else:
             self._add_given_start(component, block, chosen[0], [state for state, _ in corners])
         self.roots |= block.roots
+        self.longest_period = max(self.longest_period, block.period)
         if self.sources is None or block.sources is None or component.P1 is not None:
             self.sources = None
         else:
@@ -168,9 +173,15 @@ class Assembly:
     ) -> None:
         for name in block.states:
             label = "_".join(filter(None, (name, self._label(copy))))
-            self.states.append(label if label not in self.states else unused_name(label, self.states))
+            self.states.append(
+                label if label not in self.states else unused_name(label, self.states)
+            )
         self.types += block.types
-        self.n_shocks += block.R.shape[-1]
+        # A shock goes by the name of the first state that it moves.
+        moved = (
+            (block.R != 0).reshape(-1, *block.R.shape[-2:]).any(axis=0) if block.R.size else block.R
+        )
+        self.shock_names += [self.states[state + int(column.argmax())] for column in moved.T]
         self.fixed += [("T", state, state, block.T), ("R", state, shock, block.R)]
         if block.given is not None:
             self.fixed.append(("Q", shock, shock, block.given.Q))

@@ -1,13 +1,12 @@
 """What all components share."""
 
-import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 from sklearn.base import BaseEstimator
 
-from skssm._public import Saved
+from skssm._public import Saved, share_documentation
 from skssm.components._block import Block
 from skssm.components._program import Program
 
@@ -50,13 +49,7 @@ class Component(Saved, BaseEstimator):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        if cls.__doc__:
-
-
-            # Python 3.13 strips the indentation of docstrings.
-            indented = "\n    {shared_parameters}" in cls.__doc__
-            text = _SHARED_PARAMETERS if indented else textwrap.dedent("    " + _SHARED_PARAMETERS)
-            cls.__doc__ = cls.__doc__.replace("{shared_parameters}", text)
+        share_documentation(cls, _SHARED_PARAMETERS)
 
     def _place(self, series: Any, shared: bool, covariance: str | int, a1: Any, P1: Any) -> None:
         self.series, self.shared, self.covariance = series, shared, covariance
@@ -64,6 +57,3 @@ class Component(Saved, BaseEstimator):
 
     def _block(self, context: Context) -> Block:
         raise NotImplementedError
-
-    def _arguments(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name[0] != "_"}

@@ -64,6 +64,7 @@ class Block:
     sources: list[Source] | None = None
     roots: Counter[float] = field(default_factory=Counter)
     columns: Sequence[int] = ()  # of X, that multiply the states
+    period: float = 1.0
     joint: bool = False  # one covariance spans the shocks, instead of the series
     given: Matrices | None = None  # the fixed Q and start of a custom block
 

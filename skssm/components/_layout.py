@@ -34,7 +34,9 @@ class Inputs(NamedTuple):
         n, k = self.X.shape
         columns = np.empty((n, k + 2))
         columns[:, :k], columns[:, k] = self.X, 1.0
-        columns[:, k + 1] = np.arange(self.start + 1, self.start + n + 1) if steps is None else steps + 1
+        columns[:, k + 1] = (
+            np.arange(self.start + 1, self.start + n + 1) if steps is None else steps + 1
+        )
         columns[np.isnan(columns)] = 0.0
         return columns
 
@@ -64,6 +66,7 @@ class Layout:
     ) -> None:
         self.families = tuple(get_family(name) for name in families)
         self.gaussian = all(name == "gaussian" for name in families)
+        self.gaussian_families = (get_family("gaussian"),) * len(families)
         self.series, self.regressors = series, regressors
         assembly = self._assembly = Assembly(series, regressors, find_regressor)
         assembly.add_errors(families, errors)
@@ -82,6 +85,7 @@ class Layout:
         self.regression = np.array(assembly.regression, dtype=np.intp).reshape(-1, 3)
         self.regression[:, 2] %= len(regressors) + 2
         self.n_diffuse = sum(loadings.shape[1] for _, loadings in assembly.diffuse)
+        self.shock_names, self.longest_period = assembly.shock_names, assembly.longest_period
         self.n_unit_roots = sum(assembly.roots.values())
 
     @cached_property
@@ -119,7 +123,7 @@ class Layout:
     @cached_property
     def storage(self) -> Storage:
         assembly = self._assembly
-        p, m, r = len(self.series), len(self.state_names), assembly.n_shocks
+        p, m, r = len(self.series), len(self.state_names), len(assembly.shock_names)
         shapes = {
             "H": (p, p), "T": (m, m), "R": (m, r), "Q": (r, r), "P1": (m, m), "a1": (1, m),
             "u": (1, p),
@@ -155,7 +159,9 @@ class Layout:
     @cached_property
     def _signal_loadings(self) -> Floats:
         loadings = self._assembly.loadings
-        return self._stack([[x for x in loadings if x.series == i] for i in range(len(self.series))])
+        return self._stack(
+            [[x for x in loadings if x.series == i] for i in range(len(self.series))]
+        )
 
     @cached_property
     def _parts(self) -> tuple[list[tuple[int, str]], Floats]:
@@ -220,7 +226,7 @@ class Layout:
     def model(self, memory: Floats, inputs: Inputs, aliased: Sequence[int] = ()) -> Model:
         """The model over the inputs' steps. The `aliased` states are known to be zero."""
         views = self.storage.views(memory)
-        n, (p, m) = len(inputs.X), self._signal_loadings.shape[1:]
+        n, m = len(inputs.X), len(self.state_names)
         for name in ("T", "R", "Q"):
             if len(views[name]) > 1:
                 _covered(np.array([inputs.start, inputs.start + n - 1]), len(views[name]))
@@ -246,7 +252,9 @@ class Layout:
         shifted = ~counted & (names != "gaussian")
         if shifted.any():
             offset = np.log(np.where(shifted, np.maximum(exposure, 1e-300), 1.0))
-        return (np.where(counted, exposure, over_time(u, len(exposure))) if counted.any() else u), offset
+        return (
+            np.where(counted, exposure, over_time(u, len(exposure))) if counted.any() else u
+        ), offset
 
 
 def _length(arrays: Sequence[Floats]) -> int:

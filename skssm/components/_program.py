@@ -62,7 +62,9 @@ class Program:
         self._initial.append(float(value))
         return len(self._initial) - 1
 
-    def parameter(self, name: str, kind: Kind, given: float | None = None, **more: object) -> Register:
+    def parameter(
+        self, name: str, kind: Kind, given: float | None = None, **more: object
+    ) -> Register:
         """A number that is estimated unless given. A repeated name gets a suffix."""
         unique = unused_name(name, {parameter.name for parameter in self.parameters})
         register = self.constant(0.0)
@@ -111,7 +113,9 @@ class Program:
         """The recording. The differenced likelihood does without the stationary covariances."""
         instructions = np.array(self._instructions, dtype=np.intp).reshape(-1, 4)
         kept = (instructions[:, 0] != _ARMA_COVARIANCE) | with_covariances
-        return Code(np.array(self._initial), instructions[kept], np.array(self._coefficients)[kept])
+        return Code(
+            np.array(self._initial), instructions[kept], np.array(self._coefficients, float)[kept]
+        )
 
 
 def unused_name(name: str, taken: Iterable[str]) -> str:

@@ -5,7 +5,15 @@ from typing import Any
 import numpy as np
 
 from skssm.components._base import Component, Context
-from skssm.components._block import Block, Shock, Source, check_number, check_size, seasonal_frequencies, unit_roots
+from skssm.components._block import (
+    Block,
+    Shock,
+    Source,
+    check_number,
+    check_size,
+    seasonal_frequencies,
+    unit_roots,
+)
 from skssm.components._program import Reach
 from skssm.statespace._checks import check_count
 
@@ -55,6 +63,7 @@ class Seasonal(Component):
         if not self.shared or len(taken) == 1:
             for frequencies in taken:
                 frequencies.update(block.roots)
+        block.period = period
         return block
 
     def _dummy(self, period: float, name: str) -> Block:

@@ -21,10 +21,11 @@ def predicted_and_filtered(
     loadings: Floats,
     *,
     full: bool = False,
+    first: int = 0,
     n_sim: int = 0,
     rng: np.random.Generator | None = None,
 ) -> tuple[Moments, Moments]:
-    """loadings[t] a[t] given y before t, for n + 1 steps, and given y up to t, for n.
+    """loadings[t] a[t] given y before t, for t from `first` to n, and given y up to t, to n - 1.
 
     The last prediction repeats the last loadings. For other families each step has its own
     approximation, so the cost is quadratic in n.
@@ -36,18 +37,18 @@ def predicted_and_filtered(
     if model.gaussian:
         padded = np.vstack([y, np.full(p, np.nan)])
         before, after = _read(Posterior(extend_by_one(model, n), padded), loadings, 0, full)
-        return before, after.steps(slice(n))
+        return before.steps(slice(first, None)), after.steps(slice(first, n))
     predicted, filtered = [], []
     loadings = over_time(loadings, n + 1)
-    for t, posterior in enumerate(prefix_posteriors(model, y)):
-        first = max(t - 1, 0)
-        _, both = _read(posterior, np.ascontiguousarray(loadings[first : t + 1]), first, full)
+    for t, posterior in enumerate(prefix_posteriors(model, y, first), start=first):
+        since = max(t - 1, first)
+        _, both = _read(posterior, np.ascontiguousarray(loadings[since : t + 1]), since, full)
         if not posterior.converged:
             both.unknown[:] = True
         elif n_sim:
             assert rng is not None
             sample = importance_sample(
-                posterior, loadings[: t + 1], n_sim, True, rng, slice(first, None)
+                posterior, loadings[: t + 1], n_sim, True, rng, slice(since, None)
             )
             drawn = weighted_moments(sample.samples, sample.weights)
             both = both._replace(mean=drawn.mean, cov=drawn.cov if full else drawn.var[..., None])

@@ -135,7 +135,7 @@ def check_model(matrices: Matrices, family: str | Sequence[str], u: Any) -> Mode
             raise ValueError("u is for models with another family; give Gaussian variances in H.")
     elif matrices.H.any():
         raise ValueError(
-            "H is for Gaussian models; beside other families, give a Gaussian series' variance in u."
+            "H is for Gaussian models; beside other families, give Gaussian variances in u."
         )
     elif u is not None:
         array = as_floats("u", u)

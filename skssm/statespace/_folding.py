@@ -5,18 +5,21 @@ import numpy as np
 from skssm._typing import Bools, Floats
 from skssm.statespace._matrices import Matrices, diagonals, join_columns
 
+# Multiples of this stand for entries that an optimiser fills in.
+PLACEHOLDER = 2.0**600
+
 
 def fold(model: Matrices, n: int) -> Matrices:
     """A smaller model with the same likelihood and signal.
 
     Static coefficients, fixed seasonals and the like become trailing columns of Z, in their
-    original order. A NaN counts as an entry that is not zero.
+    original order.
     """
-    folded = foldable_states(model)
-    return fold_states(model, folded, n) if folded.any() else model
+    folded = _foldable_states(model)
+    return _fold_states(model, folded, n) if folded.any() else model
 
 
-def foldable_states(model: Matrices) -> Bools:
+def _foldable_states(model: Matrices) -> Bools:
     """Diffuse states that no shock reaches, and that feed no state which one does reach."""
     shocked = ((model.R != 0).any(axis=0) & (diagonals(model.Q) != 0).any(axis=0)).any(axis=1)
     if shocked.all() or len(model.T) > 1:
@@ -25,7 +28,7 @@ def foldable_states(model: Matrices) -> Bools:
     folded = ~shocked & (loads.sum(axis=1) == 1) & loads[:, loads.sum(axis=0) == 1].any(axis=1)
     folded &= ~model.P1.any(axis=1) & (model.a1 == 0) & ~model.state_intercept.any(axis=0)
     T = model.T[0]
-    folded &= ~np.isnan(T).any(axis=1)
+    folded &= (T < PLACEHOLDER).all(axis=1)
     if len(model.Z) > 1:
         folded &= ~_moving(T) | (model.Z[0] == model.Z).all(axis=(0, 1))
     coupled = (T != 0) | (T.T != 0)
@@ -34,8 +37,7 @@ def foldable_states(model: Matrices) -> Bools:
     return folded
 
 
-def fold_states(model: Matrices, folded: Bools, n: int) -> Matrices:
-    """Fold the states that `foldable_states` found."""
+def _fold_states(model: Matrices, folded: Bools, n: int) -> Matrices:
     kept = ~folded
     columns = model.Z[:, :, folded]
     T = model.T[0][folded][:, folded]

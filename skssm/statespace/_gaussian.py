@@ -10,7 +10,7 @@ from skssm._typing import Bools, Floats, Ints
 from skssm.statespace._folding import fold
 from skssm.statespace._matrices import Matrices, diagonals, square_root
 
-_LOG_2PI = float(np.log(2 * np.pi))
+LOG_2PI = float(np.log(2 * np.pi))
 # Numbers in one batch of draws: a batch stays in the processor's cache.
 _BATCH_NUMBERS = 40_000
 
@@ -33,7 +33,9 @@ class Moments(NamedTuple):
     @property
     def var(self) -> Floats:
         """Variances, infinite where unidentified."""
-        return np.where(self.unknown, np.inf, diagonals(self.cov) if self.full else self.cov[..., 0])
+        return np.where(
+            self.unknown, np.inf, diagonals(self.cov) if self.full else self.cov[..., 0]
+        )
 
     @property
     def full(self) -> bool:
@@ -79,7 +81,7 @@ def loglik(model: Matrices, y: Floats) -> float:
 
 def filter_loglik(state: kernels.Filter) -> float:
     """The diffuse log-likelihood of what a filter has seen."""
-    total = state.n_regular * _LOG_2PI + state.log_determinant + state.squares
+    total = state.n_regular * LOG_2PI + state.log_determinant + state.squares
     if state.contradicted or not np.isfinite(total):
         return -np.inf
     return -0.5 * (total + log_null_volume(state))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skssm._typing import Floats, Seed
+from skssm._typing import Floats, Ints, Seed
 from skssm.statespace._gaussian import Moments, Smoothing
 from skssm.statespace._matrices import join_columns
 from skssm.statespace._posterior import Posterior
@@ -50,7 +50,7 @@ def importance_sample(
     n_sim: int,
     antithetics: bool,
     rng: np.random.Generator,
-    keep: slice = slice(None),
+    keep: slice | Ints = slice(None),
 ) -> ImportanceSample:
     """Draws of loadings[t] a[t], or of the signal if `loadings` is None, at the steps in `keep`."""
     matrices, p = posterior.matrices, posterior.y.shape[1]
@@ -60,13 +60,13 @@ def importance_sample(
     else:
         smoothing = posterior.smoothing(join_columns(matrices.Z, loadings, axis=1))
         mean, wanted = smoothing.means(), slice(p, None)
-    mean = mean[keep, wanted, None]
+    mean = mean[keep][:, wanted, None]
     samples, log_weights = np.empty((*mean.shape[:2], n_sim)), np.empty(n_sim)
     done = 0
     for errors in smoothing.errors(n_sim, antithetics, rng):
         batch = slice(done, done := done + errors.shape[2])
         log_weights[batch] = posterior.log_weights(errors[:, :p])
-        np.add(mean, errors[keep, wanted], out=samples[:, :, batch])
+        np.add(mean, errors[keep][:, wanted], out=samples[:, :, batch])
     largest = log_weights.max()
     if not np.isfinite(largest):
         raise ValueError("Every importance weight is zero: the Gaussian approximation is too poor.")

@@ -132,8 +132,8 @@ class Posterior:
         return np.where(np.isnan(total), -np.inf, total)
 
 
-def prefix_posteriors(model: Model, y: Floats) -> Iterator[Posterior]:
-    """For t = 0, ..., n: the posterior given y[:t], over steps 0 to t.
+def prefix_posteriors(model: Model, y: Floats, first: int = 0) -> Iterator[Posterior]:
+    """For t = first, ..., n: the posterior given y[:t], over steps 0 to t.
 
     One approximation of the whole sample would leak the future through its pseudo-observations.
     Step n, which the matrices do not cover, repeats their last entries.
@@ -142,7 +142,7 @@ def prefix_posteriors(model: Model, y: Floats) -> Iterator[Posterior]:
     model = extend_by_one(model, n)
     start = model.window(0, n).by_family("start_signal", np.nan_to_num(y, nan=1.0))
     start = np.vstack([start, np.zeros(p)])
-    for t in range(n + 1):
+    for t in range(first, n + 1):
         known = np.vstack([y[:t], np.full(p, np.nan)])
         posterior = Posterior(model.window(0, t + 1), known, start=start[: t + 1])
         if posterior.laplace is not None and posterior.converged:

@@ -30,14 +30,15 @@ class BoxCoxed(Predictive):
     moment exists; ``std`` and ``crps`` then hold that tail at 90 % of the way to the pole.
     """
 
-    def __init__(self, base: LatentGaussian, power: float) -> None:
-        self.base, self.power = base, power
+    def __init__(self, base: LatentGaussian, power: float, unit: float = 1.0) -> None:
+        """`base` is the distribution of the transform of y / unit."""
+        self.base, self.power, self.unit = base, power, unit
 
     def __len__(self) -> int:
         return len(self.base)
 
     def point(self) -> Floats:
-        return inverse_box_cox(self.base.point(), self.power)
+        return self.unit * inverse_box_cox(self.base.point(), self.power)
 
     @quiet
     def std(self) -> Floats:
@@ -47,22 +48,22 @@ class BoxCoxed(Predictive):
         return self._unbounded(size * np.sqrt((weights * (deviation / size[:, None]) ** 2).sum(1)))
 
     def quantiles(self, probabilities: ArrayLike, kind: str = "prediction") -> Floats:
-        return inverse_box_cox(self.base.quantiles(probabilities, kind), self.power)
+        return self.unit * inverse_box_cox(self.base.quantiles(probabilities, kind), self.power)
 
     def cdf(self, y: Floats) -> Floats:
         y = self._per_row(y)
-        return np.where(y < 0, 0.0, self.base.cdf(box_cox(y, self.power)))
+        return np.where(y < 0, 0.0, self.base.cdf(box_cox(y / self.unit, self.power)))
 
     @quiet
     def logpdf(self, y: Floats) -> Floats:
-        y = self._per_row(y)
+        y = self._per_row(y) / self.unit
         density = self.base.logpdf(box_cox(y, self.power)) + log_jacobian(y, self.power)
-        return np.where(y <= 0, -np.inf, density)
+        return np.where(y <= 0, -np.inf, density - np.log(self.unit))
 
     @quiet
     def crps(self, y: Floats) -> Floats:
         y = self._per_row(y)
-        scores, weights, values = self._rule(box_cox(np.maximum(y, 0), self.power))
+        scores, weights, values = self._rule(box_cox(np.maximum(y, 0) / self.unit, self.power))
         # Twice the pinball loss, averaged over the quantiles.
         error = values - y[:, None]
         loss = np.abs(error) * special.ndtr(np.where(error > 0, -scores, scores))
@@ -87,7 +88,7 @@ class BoxCoxed(Predictive):
         edges = np.clip(np.nan_to_num((edges - centre) / sd), -9, top)
         scores, weights = normal_rule(np.hstack([even, edges]))
         values = inverse_box_cox(np.minimum(centre + sd * scores, ceiling), self.power)
-        return scores, weights, np.minimum(values, MAX_VALUE)
+        return scores, weights, np.minimum(self.unit * values, MAX_VALUE)
 
 
 class _Joined(Predictive):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skssm._typing import Floats, Ints, Seed
-from skssm.statespace import _gaussian, _simulation
+from skssm.statespace import _simulation
 from skssm.statespace._causal import one_step_sample
 from skssm.statespace._checks import (
     as_observations,
@@ -25,6 +25,7 @@ from skssm.statespace._importance import (
     importance_sample,
     warn_if_collapsed,
 )
+from skssm.statespace._likelihood import loglik
 from skssm.statespace._matrices import TIME_VARYING, Matrices
 from skssm.statespace._posterior import Model, Posterior
 from skssm.statespace._prediction import Prediction
@@ -213,14 +214,7 @@ class StateSpace:
         """
         n_sim = check_count("n_sim", n_sim)
         posterior = self._posterior(y, expected)
-        value = posterior.loglik
-        if n_sim and not self._model.gaussian and np.isfinite(value):
-            rng = as_generator(random_state)
-            sample = importance_sample(posterior, None, n_sim, antithetics, rng, slice(0))
-            value = warn_if_collapsed(sample).loglik
-        if marginal:
-            value += _gaussian.marginal_term(self._model.matrices, posterior.pseudo_y)
-        return float(value)
+        return loglik(posterior, marginal, n_sim, random_state, antithetics, warn=True)
 
     def filter(self, y: Any, n_sim: int = 0, random_state: Seed = None) -> FilterResult:
         """Predict and filter the states, using no later observation.

@@ -29,9 +29,7 @@ def select_states(names: tuple[str, ...], types: tuple[str, ...], states: Select
             found = [int(key) % len(names)] if -len(names) <= int(key) < len(names) else []
         else:
             wanted = _TREND_TYPES if key == "trend" else (key,)
-            found = [
-                i for i in range(len(names)) if key in ("all", names[i]) or types[i] in wanted
-            ]
+            found = [i for i in range(len(names)) if key in ("all", names[i]) or types[i] in wanted]
         if not found:
             raise ValueError(
                 f"No state is called {key!r}. Give a position below {len(names)}, 'all', a type "

@@ -1,0 +1,1 @@
+"""The estimators: thin classes that choose components, over one base."""

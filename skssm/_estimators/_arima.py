@@ -1,0 +1,99 @@
+"""Regression with seasonal ARIMA errors."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from skssm._estimators._base import BaseStateSpace
+from skssm._estimators._fitted import Structure
+from skssm._inputs import Schema
+from skssm.components import Arima, Regression
+from skssm.components._arima import check_orders
+from skssm.components._base import Component
+from skssm.estimation import MaximumLikelihood
+
+
+def arima_structure(orders: tuple[int, ...], intercept: bool, drift: bool) -> Structure:
+    """From p, d, q, P, D, Q and the period."""
+    seasonal: Any = orders[3:] if any(orders[3:6]) else None
+    components: list[Component] = [Arima((orders[0], orders[1], orders[2]), seasonal)]
+    if intercept or drift:
+        components.append(Regression(intercept=intercept, drift=drift))
+    return Structure(components, errors=None)
+
+
+class BaseArima(BaseStateSpace):
+    """What the ARIMA estimators share."""
+
+    _default_likelihood = "profile"
+
+    @property
+    def intercept_(self) -> float:
+        """The mean of y when the regressors are zero; 0 if the model has no intercept."""
+        return float(self._fitted.coefficients[0][0, -2])
+
+    @property
+    def drift_(self) -> float:
+        """The change of that mean in one step; 0 if the model has no drift."""
+        return float(self._fitted.coefficients[0][0, -1])
+
+
+class ArimaSS(BaseArima):
+    """A regression whose errors are a seasonal ARIMA process, by exact maximum likelihood.
+
+    The parameters are ``ar1``, ``ma1``, ``sar1``, ``sma1``, ... and ``var_arima``; MA terms have
+    R's sign. On complete data `loglik_` is the exact likelihood of the differenced series. Gaps
+    are handled exactly.
+
+    Parameters
+    ----------
+    order : (p, d, q), default=(0, 1, 1)
+    seasonal_order : (P, D, Q, period), optional
+    intercept : bool or "auto", default="auto"
+        Whether to estimate a mean; "auto" does so only without differencing.
+    drift : bool, default=False
+        Whether to estimate a linear trend. It needs at most one difference in all.
+    {shared_parameters}
+
+    Examples
+    --------
+    >>> from skssm import ArimaSS
+    >>> from skssm.datasets import load_air_passengers
+    >>> model = ArimaSS((0, 1, 1), (0, 1, 1, 12), box_cox=0)
+    >>> round(model.fit(None, load_air_passengers()["passengers"]).params_["sma1"], 3)
+    -0.557
+    """
+
+    def __init__(
+        self,
+        order: tuple[int, int, int] = (0, 1, 1),
+        seasonal_order: tuple[int, int, int, int] | None = None,
+        intercept: bool | str = "auto",
+        drift: bool = False,
+        *,
+        time: Any = "auto",
+        freq: Any = None,
+        fixed_params: Mapping[str, float] | None = None,
+        estimation: MaximumLikelihood | None = None,
+        in_sample: str = "one_step",
+        warm_start: bool = False,
+        box_cox: float | str | None = None,
+    ) -> None:
+        self._share(time, freq, fixed_params, estimation, in_sample, warm_start, box_cox)
+        self.order, self.seasonal_order = order, seasonal_order
+        self.intercept, self.drift = intercept, drift
+
+    def _structure(self, schema: Schema) -> Structure:
+        orders = check_orders(self.order, self.seasonal_order)
+        n_differences = orders[1] + orders[4]
+        intercept = not n_differences if self.intercept == "auto" else self.intercept
+        if not isinstance(intercept, bool | np.bool_) or not isinstance(
+            self.drift, bool | np.bool_
+        ):
+            raise ValueError("intercept must be True, False or 'auto', and drift True or False.")
+        if intercept and n_differences:
+            raise ValueError("Differencing removes an intercept; use intercept='auto', or drift.")
+        if self.drift and n_differences > 1:
+            raise ValueError("Two differences remove a drift; use drift=False.")
+        return arima_structure(orders, bool(intercept), bool(self.drift))

@@ -1,0 +1,49 @@
+"""Predictions within the history, from what was known some steps earlier."""
+
+import numpy as np
+
+from skssm._estimators._conditioned import Conditioned
+from skssm._typing import Floats
+from skssm.statespace._causal import predicted_and_filtered
+from skssm.statespace._gaussian import Moments, causal_moments
+from skssm.statespace._matrices import over_time
+
+
+def ahead(fitted: Conditioned, loadings: Floats, horizon: int, first: int = 0) -> Moments:
+    """loadings[t] a[t] given y up to t - horizon, for t from `first` to the history's end.
+
+    A horizon of 0 gives filtered values. Steps with no y that far back are unknown.
+    """
+    inputs, y = fitted.history.whole()
+    model, n = fitted.model(inputs), fitted.n
+    lag = min(max(horizon - 1, 0), n)
+    added = 0.0
+    if lag:
+        # Carry the loadings back to the step after the last usable y, summing the shocks between.
+        matrices, kept = model.matrices, n - lag
+        varying = max(len(loadings), len(matrices.T), len(matrices.R), len(matrices.Q)) > 1
+        loadings = over_time(loadings, n)[lag:] if varying else loadings
+        for back in range(lag - 1, -1, -1):
+            between = matrices.window(back, back + kept)
+            reach = loadings @ between.R
+            added = added + np.einsum("tqr,tqr->tq", reach @ between.Q, reach)[:, :, None]
+            loadings = loadings @ between.T
+        model, y = model.window(0, kept), y[:kept]
+    q, skipped = loadings.shape[1], max(lag - first, 0)
+    result = Moments(
+        np.zeros((n - first, q)), np.zeros((n - first, q, 1)), np.ones((n - first, q), bool)
+    )
+    if not len(y):
+        return result
+    start = max(first - lag, 0)
+    if model.gaussian:
+        found = causal_moments(model.matrices, y, loadings, filtered=horizon == 0)
+        found = found.steps(slice(start, None))
+    else:
+        before, after = predicted_and_filtered(model, y, loadings, first=start)
+        found = after if horizon == 0 else before.steps(slice(-1))
+    if lag:
+        found = found._replace(cov=found.cov + over_time(np.asarray(added), len(y))[start:])
+    for target, source in zip(result, found, strict=True):
+        target[skipped:] = source
+    return result

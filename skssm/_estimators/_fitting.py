@@ -1,0 +1,126 @@
+"""From checked rows to a fitted state, and the warnings that a fit deserves."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from skssm._estimators._box_cox import check_positive, choose_power
+from skssm._estimators._conditioned import Conditioned
+from skssm._estimators._fitted import Fitted, Outcome, Structure, model_data
+from skssm._estimators._history import History
+from skssm._inputs import Rows, Schema
+from skssm._typing import Floats
+from skssm.estimation._fit import Estimate, Simulation, estimate, fixed_values
+from skssm.estimation._objectives import Problem
+from skssm.estimation._options import MaximumLikelihood, check_options
+from skssm.estimation._precision import boundaries
+from skssm.estimation._separation import SEPARATED
+
+# Beyond this many states times steps, the smoother's arrays would take gigabytes.
+_MOST_CELLS = 100_000_000
+
+
+def fit_rows(
+    schema: Schema,
+    rows: Rows,
+    structure: Structure,
+    *,
+    fixed_params: Mapping[str, float] | None,
+    estimation: MaximumLikelihood | None,
+    default_likelihood: str,
+    box_cox: Any = None,
+    simulation: Simulation = Simulation(),  # noqa: B008
+    start: Mapping[str, float] | None = None,
+) -> Fitted:
+    layout = structure.layout(schema)
+    options = check_options(estimation, layout.names)
+    likelihood = options.likelihood or default_likelihood
+    values = fixed_values(layout, fixed_params)
+    inputs, y = model_data(layout, rows, None, 0)
+    if y.size * len(layout.state_names) > _MOST_CELLS:
+        raise ValueError(
+            f"{y.size:,} values times {len(layout.state_names):,} states pass the limit of "
+            f"{_MOST_CELLS:,}. Use fewer rows, or a few harmonics for a long period."
+        )
+
+    def fit(y: Floats, power: Any = None) -> tuple[Fitted, Estimate]:
+        problem = Problem(layout, inputs, y, values, (), likelihood == "profile")
+        found = estimate(problem, options, schema.owner, start=start, simulation=simulation)
+        outcome = Outcome(
+            likelihood,
+            len(y),
+            [layout.names[j] for j in found.free],
+            boundaries(layout.parameters, found.values, found.free, options.bounds),
+            found.converged and not found.separated,
+            found.n_iter,
+            isinstance(box_cox, str),
+        )
+        model = Conditioned(layout, found.values, found.aliased, History(inputs, y), simulation)
+        return Fitted(schema, structure, power, outcome, model), found
+
+    if box_cox is None:
+        fitted, found = fit(y)
+    else:
+        if not layout.gaussian:
+            raise ValueError("box_cox is for the Gaussian family; the others have their link.")
+        assert rows.y is not None
+        check_positive(rows.y)
+        power = choose_power(box_cox, y, lambda transformed: fit(transformed)[0].loglik)
+        fitted, found = fit(power.apply(y), power)
+    if len(found.free) < len(values):
+        fitted.model.memory  # noqa: B018  (refuses fixed parameters that are not admissible)
+    _warn(fitted, found)
+    return fitted
+
+
+def _warn(fitted: Fitted, found: Estimate) -> None:
+    problems: list[tuple[str, type[Warning]]] = []
+    if found.separated:
+        problems.append((SEPARATED, ConvergenceWarning))
+    elif not found.converged:
+        message = (
+            f"The search for the parameters stopped after {found.n_iter} iterations without "
+            "converging. Raise max_iter in MaximumLikelihood, or simplify the model."
+        )
+        problems.append((message, ConvergenceWarning))
+    elif not fitted.model.layout.gaussian and (run := _unbounded_run(fitted)):
+        message = (
+            f"The last {run} counts are all zero (or all successes), so nothing bounds the signal "
+            "there, and its variances and forecasts are rough."
+        )
+        problems.append((message, ConvergenceWarning))
+    unit_roots = [name for name, why in fitted.outcome.boundary.items() if why.startswith("AR")]
+    if unit_roots:
+        message = (
+            f"The estimate of {unit_roots} lies on the boundary of stationarity: a root is on the "
+            "unit circle. Difference the series once more, or give it a trend."
+        )
+        problems.append((message, ConvergenceWarning))
+    if found.unidentified:
+        message = (
+            "The observed values leave some states unidentified, as when one season is always "
+            "missing. Whatever depends on them has an infinite variance."
+        )
+        problems.append((message, UserWarning))
+    for message, category in problems:
+        warnings.warn(message, category, stacklevel=5)
+
+
+def _unbounded_run(fitted: Fitted) -> int:
+    """The length of a final run of zeros, if it is most of a series and the signal falls away."""
+    model = fitted.model
+    inputs, y = model.history.whole()
+    for i, family in enumerate(model.layout.families):
+        seen = ~np.isnan(y[:, i])
+        if not family.discrete or not seen.any():
+            continue
+        ends = [y[seen, i] != 0]
+        if family.name == "binomial":
+            ends.append((y != (1.0 if inputs.exposure is None else inputs.exposure))[seen, i])
+        run = max(int(np.argmax(inside[::-1])) for inside in ends)
+        if run >= max(10, seen.sum() / 2) and model.posterior.signal().var[seen, i][-1] > 1:
+            return run
+    return 0

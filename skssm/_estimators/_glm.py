@@ -1,0 +1,88 @@
+"""Dynamic generalised linear models."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from skssm._estimators._base import BaseStateSpace
+from skssm._estimators._fitted import Structure
+from skssm._estimators._shorthand import check_exposure, expand, regression, simulation
+from skssm._inputs import Schema
+from skssm._typing import Seed
+from skssm.components import Noise, Seasonal, Trend
+from skssm.estimation import MaximumLikelihood
+from skssm.estimation._fit import Simulation
+
+
+class DynamicGLM(BaseStateSpace):
+    """A generalised linear model whose level, seasons and coefficients may drift.
+
+    The link is the logarithm, or for the binomial the logit. ``dispersion`` is the gamma shape,
+    or the negative binomial size: the variance is ``mean**2 / dispersion``, plus the mean for
+    counts. ``DynamicGLM(trend="constant", dynamic=None)`` is an ordinary GLM.
+
+    Parameters
+    ----------
+    family : str, default="gaussian"
+        "gaussian", "poisson", "binomial", "gamma" or "negative_binomial".
+    trend : str, Trend or None, default="level"
+        "constant", "level", "drift" (a fixed slope), "linear", "smooth" or "damped".
+    seasonal : int, Seasonal or list of them, optional
+        A period gives the dummy form; ``Seasonal(period, harmonics=k)`` the trigonometric one.
+    dynamic : "all", list of str or int, or None, default="all"
+        The regressors whose coefficients follow random walks.
+    exposure : str or int, optional
+        The column of X that multiplies the mean or, for the binomial, holds the trials, of which
+        y counts the successes.
+    noise : bool, default=False
+        Add white noise to the signal, which overdisperses counts.
+    n_sim : int, default=0
+        For other families than the Gaussian: 0 fits the Laplace approximation and predicts from
+        the signal's mode; more fits on that many importance draws, and predicts posterior means.
+    random_state : int, Generator or RandomState, optional
+        Seeds those draws.
+    {shared_parameters}
+
+    Examples
+    --------
+    >>> from skssm import DynamicGLM
+    >>> from skssm.datasets import load_seatbelts
+    >>> data = load_seatbelts()
+    >>> model = DynamicGLM("poisson", seasonal=12, dynamic=None)
+    >>> model.fit(data[["law"]], data["VanKilled"]).coef_.round(2)
+    array([-0.28])
+    """
+
+    def __init__(
+        self,
+        family: str = "gaussian",
+        trend: str | Trend | None = "level",
+        seasonal: Any = None,
+        dynamic: Any = "all",
+        exposure: str | int | None = None,
+        noise: bool = False,
+        n_sim: int = 0,
+        random_state: Seed = None,
+        *,
+        time: Any = "auto",
+        freq: Any = None,
+        fixed_params: Mapping[str, float] | None = None,
+        estimation: MaximumLikelihood | None = None,
+        in_sample: str = "smoothed",
+        warm_start: bool = False,
+        box_cox: float | str | None = None,
+    ) -> None:
+        self._share(time, freq, fixed_params, estimation, in_sample, warm_start, box_cox)
+        self.family, self.trend, self.seasonal, self.dynamic = family, trend, seasonal, dynamic
+        self.exposure, self.noise = exposure, noise
+        self.n_sim, self.random_state = n_sim, random_state
+
+    def _structure(self, schema: Schema) -> Structure:
+        check_exposure(schema, (self.family,))
+        if self.noise and self.family == "gaussian":
+            raise ValueError("noise is for the other families; a Gaussian y has var_irregular.")
+        components = expand(Trend, self.trend) + expand(Seasonal, self.seasonal)
+        components += [Noise()] if self.noise else []
+        return Structure(components + regression(self.dynamic, schema), (self.family,))
+
+    def _simulation(self) -> Simulation:
+        return simulation(self.n_sim, self.random_state)

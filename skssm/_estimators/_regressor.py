@@ -1,0 +1,104 @@
+"""Any sum of components, for one series or many."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from skssm._estimators._base import BaseStateSpace
+from skssm._estimators._fitted import Structure
+from skssm._estimators._shorthand import check_exposure, simulation
+from skssm._inputs import Schema
+from skssm._typing import Seed
+from skssm.components._base import Component
+from skssm.estimation import MaximumLikelihood
+from skssm.estimation._fit import Simulation
+
+
+class StateSpaceRegressor(BaseStateSpace):
+    """A sum of components, for a y of one column or many.
+
+    With a 2-D y, arrays get the series as their second axis, and tables as the first level of
+    their columns. Parameters of one series end in its name, as ``var_level_front``; a full or
+    low-rank covariance is estimated through its Cholesky factor, and shown in `covariances_`.
+
+    Parameters
+    ----------
+    components : list of objects from skssm.components
+        Regressors that no `Regression` among them lists get a static coefficient in each series.
+    family : str or list of str, default="gaussian"
+        For all series, or for each; see `DynamicGLM`.
+    obs_covariance : {"diagonal", "equal", "full"}, int or None, default="diagonal"
+        The form, or the rank, of the covariance of the Gaussian series' errors; None for no error.
+    exposure : str, int or list of them, optional
+        The column of X that holds the exposure or trials, for all series or (or None) for each.
+    n_sim : int, default=0
+        For other families than the Gaussian: 0 fits the Laplace approximation and predicts from
+        the signal's mode; more fits on that many importance draws, and predicts posterior means.
+    random_state : int, Generator or RandomState, optional
+        Seeds those draws.
+    {shared_parameters}
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skssm import StateSpaceRegressor
+    >>> from skssm.components import Seasonal, Trend
+    >>> from skssm.datasets import load_seatbelts
+    >>> y = np.log(load_seatbelts()[["front", "rear"]])
+    >>> components = [Trend(covariance="full"), Seasonal(12, variance=0)]
+    >>> StateSpaceRegressor(components, obs_covariance="full").fit(None, y).forecast(3).shape
+    (3, 6)
+    """
+
+    _multi_output = True
+
+    def __init__(
+        self,
+        components: Sequence[Component],
+        family: str | Sequence[str] = "gaussian",
+        *,
+        obs_covariance: str | int | None = "diagonal",
+        exposure: Any = None,
+        n_sim: int = 0,
+        random_state: Seed = None,
+        time: Any = "auto",
+        freq: Any = None,
+        fixed_params: Mapping[str, float] | None = None,
+        estimation: MaximumLikelihood | None = None,
+        in_sample: str = "smoothed",
+        warm_start: bool = False,
+        box_cox: float | str | None = None,
+    ) -> None:
+        self._share(time, freq, fixed_params, estimation, in_sample, warm_start, box_cox)
+        self.components, self.family, self.obs_covariance = components, family, obs_covariance
+        self.exposure, self.n_sim, self.random_state = exposure, n_sim, random_state
+
+    def _structure(self, schema: Schema) -> Structure:
+        p = len(schema.target_names)
+        families = tuple(
+            self.family if isinstance(self.family, list | tuple) else [self.family] * p
+        )
+        if len(families) != p:
+            raise ValueError(f"family must be one name, or one for each of the {p} series.")
+        check_exposure(schema, families)
+        components: Any = self.components
+        components = [components] if isinstance(components, Component) else components
+        return Structure(copy.deepcopy(components), families, self.obs_covariance)
+
+    def _simulation(self) -> Simulation:
+        return simulation(self.n_sim, self.random_state)
+
+    @property
+    def covariances_(self) -> dict[str, pd.DataFrame]:
+        """Each shock's covariance across the series, by names such as "irregular" and "level".
+
+        "initial" is the covariance of random effects.
+        """
+        model = self._fitted.model
+        registers = model.layout.registers(model.values)
+        return {
+            name: pd.DataFrame(registers[entries], labels, labels)
+            for name, (labels, entries) in model.layout.covariances.items()
+        }

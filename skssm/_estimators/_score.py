@@ -1,0 +1,37 @@
+"""The share of deviance that predictions explain."""
+
+from typing import Any
+
+import numpy as np
+
+from skssm._estimators._conditioned import Conditioned
+from skssm._inputs import Rows
+from skssm._typing import Floats
+from skssm.statespace._checks import as_floats
+from skssm.statespace._matrices import over_time
+
+
+def explained_deviance(model: Conditioned, rows: Rows, mean: Floats, sample_weight: Any) -> float:
+    """Against the best constant rate, as scikit-learn's R² and D² are."""
+    assert rows.y is not None
+    layout, n = model.layout, len(mean)
+    weights = np.ones(n) if sample_weight is None else as_floats("sample_weight", sample_weight)
+    if weights.shape != (n,) or not np.isfinite(weights).all() or (weights < 0).any():
+        raise ValueError(f"sample_weight must hold {n} finite numbers that are not negative.")
+    u, offset = layout.exposed(layout.storage.views(model.memory)["u"][0], rows.exposure)
+    u, offset = over_time(u, n), over_time(offset, n)
+    scores = []
+    for i, family in enumerate(layout.families):
+        kept = ~np.isnan(rows.y[:, i]) & (weights > 0)
+        if not kept.any():
+            continue
+        y, weight, own = rows.y[kept, i], weights[kept], u[kept, i]
+        if family.name != "gaussian":
+            family.check(y, own, "y, observed row {}".format)
+        size = own if family.name in ("poisson", "binomial") else np.exp(offset[kept, i])
+        constant = size * (weight @ y) / max(weight @ size, 1e-300)
+        left, total = (weight @ family.deviance(y, m, own) for m in (mean[kept, i], constant))
+        scores.append(1 - left / total if total > 0 else float(left == 0))
+    if not scores:
+        raise ValueError("y has no observed value to score.")
+    return float(np.mean(scores))

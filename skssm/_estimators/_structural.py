@@ -1,0 +1,71 @@
+"""Structural time series."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from skssm._estimators._base import BaseStateSpace
+from skssm._estimators._fitted import Structure
+from skssm._estimators._shorthand import expand, regression
+from skssm._inputs import Schema
+from skssm.components import Arima, Cycle, Seasonal, Trend
+from skssm.estimation import MaximumLikelihood
+from skssm.statespace._checks import check_count
+
+
+class StructuralTS(BaseStateSpace):
+    """A Gaussian series as trend + seasonals + cycle + autoregression + regressors + noise.
+
+    Each component drifts by its own variance: ``var_level``, ``var_slope``,
+    ``var_seasonal_<period>``, ``var_cycle``, ``var_arima`` and ``var_coef_<feature>``. The noise
+    has ``var_irregular``.
+
+    Parameters
+    ----------
+    trend : str, Trend or None, default="level"
+        "constant", "level", "drift" (a fixed slope), "linear", "smooth" or "damped".
+    seasonal : int, Seasonal or list of them, optional
+        A period gives the dummy form; ``Seasonal(period, harmonics=k)`` the trigonometric one.
+    cycle : bool, float, Cycle or list of them, optional
+        True estimates the period and the damping; a number gives the period.
+    ar : int, default=0
+        The order of a stationary autoregressive component.
+    dynamic : "all" or list of str or int, optional
+        The regressors whose coefficients follow random walks.
+    {shared_parameters}
+
+    Examples
+    --------
+    >>> from skssm import StructuralTS
+    >>> from skssm.datasets import load_nile
+    >>> model = StructuralTS().fit(None, load_nile()["flow"])
+    >>> model.forecast(1).round().to_numpy().tolist()
+    [[798.0, 562.0, 1034.0]]
+    """
+
+    def __init__(
+        self,
+        trend: str | Trend | None = "level",
+        seasonal: Any = None,
+        cycle: Any = None,
+        ar: int = 0,
+        dynamic: Any = None,
+        *,
+        time: Any = "auto",
+        freq: Any = None,
+        fixed_params: Mapping[str, float] | None = None,
+        estimation: MaximumLikelihood | None = None,
+        in_sample: str = "smoothed",
+        warm_start: bool = False,
+        box_cox: float | str | None = None,
+    ) -> None:
+        self._share(time, freq, fixed_params, estimation, in_sample, warm_start, box_cox)
+        self.trend, self.seasonal, self.cycle = trend, seasonal, cycle
+        self.ar, self.dynamic = ar, dynamic
+
+    def _structure(self, schema: Schema) -> Structure:
+        components = expand(Trend, self.trend) + expand(Seasonal, self.seasonal)
+        if self.cycle is not False:
+            components += expand(Cycle, Cycle() if self.cycle is True else self.cycle)
+        if check_count("ar", self.ar):
+            components.append(Arima((int(self.ar), 0, 0)))
+        return Structure(components + regression(self.dynamic, schema))

@@ -1,0 +1,348 @@
+"""One fitter for every model."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from skssm._kernels import kernels
+from skssm._typing import Floats
+from skssm.components._layout import Layout
+from skssm.estimation._differenced import Differences, difference
+from skssm.estimation._identification import (
+    Design,
+    check_enough_rows,
+    leaves_gaps_unknown,
+    ordinary_values,
+)
+from skssm.estimation._objectives import Problem, differenced_likelihood, filtered_likelihood
+from skssm.estimation._options import MaximumLikelihood, check_names
+from skssm.estimation._parameterizations import search_auxiliary
+from skssm.estimation._search import Optimum, Search
+from skssm.estimation._separation import with_pseudo_counts
+from skssm.estimation._space import SearchSpace, check_value
+from skssm.estimation._spectral import whittle_loglik
+from skssm.statespace._likelihood import loglik, profile_term
+from skssm.statespace._posterior import Posterior
+
+# The search over starts uses this many rows, or 30 a state, of a series four times as long.
+_SEARCH_ROWS = 2000
+
+
+class Estimate(NamedTuple):
+    values: Floats
+    free: list[int]
+    aliased: tuple[int, ...]
+    converged: bool
+    n_iter: int
+    separated: bool = False
+    unidentified: bool = False
+
+
+class Simulation(NamedTuple):
+    n_sim: int = 0
+    seed: int = 0
+
+
+def fixed_values(layout: Layout, fixed: Mapping[str, float] | None) -> Floats:
+    """A value for each parameter that is given or fixed, and NaN for the others."""
+    values = [np.nan if p.given is None else p.given for p in layout.parameters]
+    if fixed is not None:
+        check_names("fixed_params", fixed, layout.names)
+        for name, value in fixed.items():
+            j = layout.names.index(name)
+            values[j] = check_value(layout.parameters[j], value, "fixed_params")
+    return np.array(values, dtype=float)
+
+
+def identify(problem: Problem, owner: str) -> tuple[Problem, Differences | None, bool]:
+    """Drop aliased regressors. Also gives the fast path's data, and whether a gap is unknowable."""
+    layout, inputs, y, values = problem[:4]
+    static = not problem.drifting_columns()
+    data = difference(layout, inputs, y) if static else None
+    if data is not None and data.clearly_independent:
+        return problem, data, False
+    design = Design.of(
+        layout, layout.fill(layout.registers(ordinary_values(layout, values))), inputs, y
+    )
+    n_observed = y.size - int(np.isnan(y).sum())
+    check_enough_rows(n_observed, design.rank, layout.n_diffuse, owner)
+    if aliased := design.aliased:
+        in_use = {column for _, state, column in layout.regression.tolist() if state not in aliased}
+        idle = [0 <= p.reach.column not in in_use for p in layout.parameters]
+        problem = problem._replace(values=np.where(idle, 0.0, values), aliased=aliased)
+        data = None if problem.drifting_columns() else difference(layout, inputs, y, aliased)
+    if design.rank != layout.n_unit_roots + len(layout.regression) - len(aliased):
+        data = None
+    return problem, data, leaves_gaps_unknown(design, inputs, y)
+
+
+def estimate(
+    problem: Problem,
+    options: MaximumLikelihood,
+    owner: str,
+    *,
+    start: Mapping[str, float] | None = None,
+    simulation: Simulation = Simulation(),  # noqa: B008
+) -> Estimate:
+    """Maximise the likelihood; from `start` alone, if there is one."""
+    problem, data, unidentified = identify(problem, owner)
+    fitter = Fitter(problem, data, options, simulation)
+    separated = fitter.is_separated()
+    if separated:
+        model = problem.model(ordinary_values(problem.layout, problem.values))
+        inputs, y = with_pseudo_counts(model, problem.inputs, problem.y)
+        fitter = Fitter(problem._replace(inputs=inputs, y=y), data, options, simulation)
+    values, best = fitter.fit(options.start if start is None else start)
+    free = fitter.space.free
+    return Estimate(
+        values, free, problem.aliased, best.converged, best.n_iter, separated, unidentified
+    )
+
+
+class Fitter:
+    """Searches on the cheapest likelihood that is close enough, and finishes on the exact one."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        data: Differences | None,
+        options: MaximumLikelihood,
+        simulation: Simulation,
+    ) -> None:
+        self.problem, self.data, self.options, self.simulation = problem, data, options, simulation
+        self.space = self._space()
+        self.likelihood = self._likelihood(problem, data, self.space)
+        self.centre_cost, self.centre_noise = self._measure(self.space.centre)
+        if data is not None and not self.centre_noise < 1e-7:
+            self._leave_fast_path()
+
+    def _likelihood(
+        self, problem: Problem, data: Differences | None, space: SearchSpace
+    ) -> kernels.Likelihood:
+        if data is None:
+            return filtered_likelihood(problem, space.coordinates(), space.concentrated)
+        return differenced_likelihood(problem, data, space.coordinates(), space.concentrated)
+
+    def _leave_fast_path(self) -> None:
+        self.data = None
+        self.likelihood = self._likelihood(self.problem, None, self.space)
+
+    def _measure(self, x: Floats) -> tuple[float, float]:
+        """The cost at x and, on the fast path, its rounding error.
+
+        Differencing squares the conditioning, which shows when repeated unit roots meet tiny
+        variances. A third difference over steps too small to matter is all rounding error.
+        """
+        if self.data is None:
+            return (
+                (0.0, 0.0)
+                if self.problem.layout.gaussian
+                else (self.likelihood.costs(x[None])[0], 0.0)
+            )
+        a, b, c, d = self.likelihood.costs(x + _NUDGES).tolist()
+        return a, abs(a - 3 * b + 3 * c - d)
+
+    def is_separated(self) -> bool:
+        families = self.problem.layout.families
+        return self.centre_cost == np.inf and any(family.discrete for family in families)
+
+    def _needs_python(self) -> bool:
+        """Whether the likelihood asked for is one that the kernels do not evaluate alone."""
+        layout, options = self.problem.layout, self.options
+        simulated = self.simulation.n_sim > 0 and not layout.gaussian
+        return simulated or (options.likelihood == "marginal" and not layout.reduced_form)
+
+    def _space(self) -> SearchSpace:
+        layout, values, options = self.problem.layout, self.problem.values, self.options
+        numbers = values.tolist()
+        free = [j for j, value in enumerate(numbers) if value != value]
+        variances = [j for j, p in enumerate(layout.parameters) if p.kind == "variance"]
+        scalable = (
+            layout.homogeneous
+            and any(j in free for j in variances)
+            and not any(
+                numbers[j] > 0 or layout.names[j] in (options.bounds or ()) for j in variances
+            )
+        )
+        if options.concentrate not in ("auto", False) and not scalable:
+            raise ValueError(
+                "The scale can be concentrated out only in a Gaussian model whose variances are "
+                "all free or zero, without bounds."
+            )
+        concentrated = (
+            scalable
+            and options.concentrate is not False
+            and options.domain == "time"
+            and options.transform is None
+            and not self._needs_python()
+        )
+        units = _units(self.problem, concentrated)
+        if layout.gaussian and not concentrated and free:
+            units = self._calibrated(units, sorted({*free, *variances}))
+        n, chosen = len(self.problem.y), [units[j] for j in free]
+        return SearchSpace(layout.parameters, free, chosen, n, concentrated, options.bounds)
+
+    def _calibrated(self, units: list[float], free: list[int]) -> list[float]:
+        """Units on the scale of what the model leaves unexplained, which y's own may dwarf."""
+        problem = self.problem
+        free = [j for j in free if problem.values[j] != 0]
+        space = SearchSpace(
+            problem.layout.parameters, free, [units[j] for j in free], len(problem.y), True
+        )
+        _, factor = self._likelihood(problem, self.data, space).parameters(space.centre)
+        return [unit * max(factor, 1e-28) for unit in units] if factor < 1e3 else units
+
+    def fit(self, start: Mapping[str, float] | None) -> tuple[Floats, Optimum]:
+        space, options = self.space, self.options
+        if space.concentrated and (exact := self._exact_fit()) is not None:
+            return exact, Optimum(space.centre, -np.inf, 0, True)
+        starts = [self._point(start)] if start and space.n_moving else None
+        if not space.n_moving:
+            best = Optimum(space.centre, 0.0, 0, True)
+        elif options.domain == "frequency":
+            whittle = whittle_loglik(self.problem)
+            best = self._optimise(self._in_python(whittle), starts)
+        else:
+            best = self._in_time(starts)
+        values = self._values(best.x)
+        if not np.isfinite(best.cost) or not np.isfinite(values).all():
+            self.problem.layout.registers(ordinary_values(self.problem.layout, self.problem.values))
+            raise ValueError(
+                "The likelihood is not finite at any parameters tried. Check that the fixed "
+                "parameters, bounds and start allow y to vary as it does."
+            )
+        return values, best
+
+    def _in_time(self, starts: list[Floats] | None) -> Optimum:
+        problem, space = self.problem, self.space
+        n, rows = len(problem.y), max(_SEARCH_ROWS, 30 * len(problem.layout.state_names))
+        best = None
+        if n > 4 * rows and starts is None and self.options.transform is None:
+            part = problem.window(n - rows, n)
+            data = self.data and difference(part.layout, part.inputs, part.y, part.aliased)
+            rough = self._optimise(self._likelihood(part, data, space), None, 1e-3)
+            if np.isfinite(rough.cost) and np.isfinite(part.y).mean() > 0.1:
+                best = self._finish(self.likelihood, [rough.x])
+        if best is None:
+            best = self._optimise(self.likelihood, starts)
+        if self.data is not None and not self._measure(best.x)[1] < 1e-8 + 1e-11 * n:
+            self._leave_fast_path()
+            best = self._finish(self.likelihood, [best.x, space.centre])
+        if self._needs_python() and np.isfinite(best.cost):
+            best = self._search(self._in_python(self._full_loglik)).descend(best.x)
+        return best
+
+    def _search(self, objective: kernels.Objective, tol: float = 0.0) -> Search:
+        return Search(objective, self.space, self.options.max_iter, max(self.options.tol, tol))
+
+    def _optimise(
+        self, objective: kernels.Objective, starts: list[Floats] | None, tol: float = 0.0
+    ) -> Optimum:
+        search = self._search(objective, tol)
+        if self.options.transform is not None:
+            start = (starts or [self.space.centre])[0]
+            return search_auxiliary(search, start, self.options.transform, self.problem.y)
+        best = search.best_of(starts or search.screen(self._n_starts(objective)))
+        return search.probe(best, self._moving_axes()) if np.isfinite(best.cost) else best
+
+    def _finish(self, objective: kernels.Objective, starts: list[Floats]) -> Optimum:
+        """From near the optimum, only a variance at about zero can still be in the wrong basin."""
+        search = self._search(objective)
+        best = search.best_of(starts)
+        return search.probe(best, [j for j in self.space.variances if best.x[j] < 1])
+
+    def _moving_axes(self) -> list[int]:
+        space = self.space
+        held = space.variances if space.concentrated and len(space.variances) == 1 else []
+        return [j for j in range(len(space.axes)) if j not in held]
+
+    def _n_starts(self, objective: kernels.Objective) -> int:
+        """Rival optima come with more parameters, and fade as each gets more rows."""
+        size, rows = self.space.n_moving, self.problem.y.size
+        if size == 1:
+            return 1
+        hunting = any(parameter.kind == "period" for parameter in self.space.parameters)
+        wanted = min(size, 5) * (3 if hunting else 1) * min(2.0, 150 / rows) ** 0.5
+        return max(round(wanted * (1.5 if objective.lanes > 1 else 0.7)), 1)
+
+    def _values(self, x: Floats) -> Floats:
+        values = self.problem.values.copy()
+        found, factor = self.likelihood.parameters(x)
+        if factor != 1:
+            found[self.space.variances] *= factor
+        values[self.space.free] = found
+        return values
+
+    def _point(self, start: Mapping[str, float]) -> Floats:
+        layout, space = self.problem.layout, self.space
+        values = self._values(space.centre)
+        for j in space.free:
+            if layout.names[j] in start:
+                values[j] = check_value(layout.parameters[j], start[layout.names[j]], "start")
+        registers = layout.code.initial.copy()
+        registers[layout.slots] = np.minimum(values, 1 - 1e-9)
+        return space.point(values[space.free], registers)
+
+    def _exact_fit(self) -> Floats | None:
+        """Parameters for a y that the deterministic part explains to rounding error, if it does."""
+        y, space = self.problem.y, self.space
+        rounding = (1e-15 * float(np.fmax.reduce(np.abs(y), axis=None))) ** 2
+        if self.data is not None:
+            residual = self.data.columns[:, -1]
+            if not self.data.n_gaps and residual @ residual > 1e6 * rounding * len(y):
+                return None
+        found, factor = self.likelihood.parameters(space.centre)
+        if not factor <= 100 * rounding:
+            return None
+        values = self.problem.values.copy()
+        found[space.variances] *= max(rounding, factor, 1e-60)
+        values[space.free] = found
+        return values
+
+    def _in_python(self, function: Callable[[Floats], float]) -> kernels.Objective:
+        def cost(x: Floats) -> float:
+            try:
+                return -function(self._values(x))
+            except ValueError:
+                return np.inf
+
+        return kernels.CallbackObjective(cost, len(self.space.axes))
+
+    def _full_loglik(self, values: Floats) -> float:
+        problem = self.problem
+        posterior = Posterior(problem.model(values), problem.y)
+        value = loglik(posterior, self.options.likelihood == "marginal", *self.simulation)
+        return value + (profile_term(posterior, problem.static_states()) if problem.profile else 0)
+
+
+_NUDGES = np.arange(4.0)[:, None] * -1e-9
+
+
+def _units(problem: Problem, concentrated: bool) -> list[float]:
+    """For each parameter, the variance of a shock that would account for all of y's changes."""
+    layout, y = problem.layout, problem.y
+    scales = [1.0]
+    if not concentrated or y.shape[1] > 1:
+        if not layout.gaussian:
+            u, _ = layout.exposed(np.ones((1, y.shape[1])), problem.inputs.exposure)
+            pairs = enumerate(layout.families)
+            signal = np.column_stack([f.start_signal(y[:, i], u[:, i]) for i, f in pairs])
+            y = np.where(np.isnan(y), np.nan, signal)
+        scales = [_change_variance(column) for column in y.T]
+        if concentrated:
+            scales = [scale / scales[0] for scale in scales]
+    units = [scales[parameter.series] for parameter in layout.parameters]
+    if any(parameter.reach.column >= 0 for parameter in layout.parameters):
+        columns = problem.inputs.columns()[~np.isnan(y).all(axis=1)]
+        sizes = np.einsum("ij,ij->j", columns, columns) / len(columns)
+        for j, parameter in enumerate(layout.parameters):
+            if parameter.reach.column >= 0:
+                units[j] /= float(sizes[parameter.reach.column]) or 1.0
+    return units
+
+
+def _change_variance(column: Floats) -> float:
+    seen = column[~np.isnan(column)]
+    changes = seen[1:] - seen[:-1]
+    return float(changes @ changes) / max(len(changes), 1) or 1.0

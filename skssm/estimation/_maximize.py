@@ -1,0 +1,146 @@
+"""Maximum likelihood for any mapping from parameters to a model."""
+
+import warnings
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from skssm._typing import Floats, Seed
+from skssm.components._block import check_number
+from skssm.estimation._precision import inverse_curvature
+from skssm.estimation._search import Optimum
+from skssm.estimation._unscaled import minimize_unscaled, natural_scales
+from skssm.statespace import StateSpace
+from skssm.statespace._checks import as_floats, check_count, check_y
+from skssm.statespace._importance import as_generator
+from skssm.statespace._likelihood import loglik
+from skssm.statespace._posterior import Posterior
+
+
+class LikelihoodFit:
+    """The result of `maximize_likelihood`.
+
+    Attributes
+    ----------
+    params : ndarray of shape (k,)
+        The estimates.
+    model : StateSpace
+        What `build` gives for them.
+    loglik : float
+    converged : bool
+    n_iter : int
+    """
+
+    def __init__(self, best: Optimum, model: StateSpace, cost: Callable[[Floats], float]) -> None:
+        self.params, self.model, self.loglik = best.x, model, -best.cost
+        self.converged, self.n_iter, self._cost = best.converged, best.n_iter, cost
+
+    def __repr__(self) -> str:
+        return f"<LikelihoodFit: loglik {self.loglik:.4f} at {self.params}>"
+
+    @cached_property
+    def params_cov(self) -> Floats:
+        """The inverse of the observed information; NaN at a bound, or where that is singular."""
+        steps = 1e-3 * natural_scales(self._cost, self.params, -self.loglik)
+        return inverse_curvature(
+            lambda points: np.array([self._cost(x) for x in points]), self.params, steps
+        )
+
+    @property
+    def params_se(self) -> Floats:
+        """The standard errors of `params`."""
+        return np.sqrt(np.diag(self.params_cov))
+
+
+def maximize_likelihood(
+    build: Callable[[Floats], StateSpace | None],
+    y: Any,
+    start: Any,
+    bounds: Any = None,
+    *,
+    marginal: bool = False,
+    n_sim: int = 0,
+    random_state: Seed = None,
+    expected: bool = False,
+    max_iter: int = 1000,
+    tol: float = 1e-7,
+) -> LikelihoodFit:
+    """Fit the parameters of your own model, by a local search from `start`.
+
+    Parameters
+    ----------
+    build : callable
+        Maps an array of parameters to a `skssm.statespace.StateSpace`. The search steps back
+        from a point where it returns None, or raises a ValueError or an ArithmeticError.
+    y : array-like of shape (n,) or (n, p)
+    start : array-like of shape (k,)
+        Valid parameters. They may have any scales.
+    bounds : list of (low, high), optional
+        One pair for each parameter; None leaves a side open.
+    marginal : bool, default=False
+        Maximise the marginal likelihood instead of the diffuse one.
+    n_sim : int, default=0
+        For other families, go on from the Laplace optimum with this many importance draws, the
+        same at every point.
+    random_state : int, Generator or RandomState, optional
+    expected : bool, default=False
+        See `skssm.statespace.StateSpace.approximate`.
+    max_iter : int, default=1000
+    tol : float, default=1e-7
+        Stop when a Newton step would gain less log-likelihood than this.
+
+    Returns
+    -------
+    LikelihoodFit
+    """
+    start = np.atleast_1d(as_floats("start", start))
+    if start.ndim != 1 or not len(start) or not np.isfinite(start).all():
+        raise ValueError("start must be a vector of finite numbers.")
+    lower, upper = _check_bounds(bounds, start)
+    n_sim, max_iter = check_count("n_sim", n_sim), check_count("max_iter", max_iter, 1)
+    tol, seed = check_number("tol", tol, 0), int(as_generator(random_state).integers(2**63))
+    first = build(start.copy())
+    if not isinstance(first, StateSpace):
+        raise ValueError(f"build must return a StateSpace at start; got {first!r}.")
+    y = check_y(first._model, y)
+
+    def cost(params: Floats, draws: int) -> float:
+        if ((params < lower) | (params > upper)).any():
+            return np.inf
+        try:
+            with np.errstate(all="ignore"):
+                model = build(params.copy())
+                if model is None:
+                    return np.inf
+                posterior = Posterior(model._model, check_y(model._model, y), expected=expected)
+                return -loglik(posterior, marginal, draws, seed)
+        except (ValueError, ArithmeticError):
+            return np.inf
+
+    best = minimize_unscaled(lambda x: cost(x, 0), start, lower, upper, max_iter, tol)
+    if not np.isfinite(best.cost):
+        raise ValueError("The likelihood is not finite at start; give a valid start.")
+    if n_sim and first.family != "gaussian":
+        best = minimize_unscaled(lambda x: cost(x, n_sim), best.x, lower, upper, max_iter, tol)
+    if not best.converged:
+        warnings.warn(
+            f"The search stopped after {best.n_iter} iterations without converging.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    model = build(best.x.copy())
+    assert model is not None
+    return LikelihoodFit(best, model, lambda x: cost(x, n_sim))
+
+
+def _check_bounds(bounds: Any, start: Floats) -> tuple[Floats, Floats]:
+    limits = as_floats("bounds", [(None, None)] * len(start) if bounds is None else bounds)
+    if limits.shape != (len(start), 2):
+        raise ValueError(f"bounds must hold a (low, high) for each of {len(start)} parameters.")
+    lower, upper = np.where(np.isnan(limits), [-np.inf, np.inf], limits).T
+    if ((start < lower) | (start > upper)).any():
+        raise ValueError("start must lie within the bounds.")
+    return lower, upper

@@ -1,0 +1,86 @@
+"""The optimiser's controls."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from sklearn.base import BaseEstimator
+
+from skssm._public import Saved
+from skssm.components._block import check_number
+from skssm.statespace._checks import check_choice, check_count
+
+
+class MaximumLikelihood(Saved, BaseEstimator):
+    """How an estimator finds its parameters.
+
+    Parameters
+    ----------
+    likelihood : {"diffuse", "marginal", "profile"}, optional
+        "diffuse" integrates the unknown initial states and coefficients out, like REML.
+        "marginal" adds ``log|X'X| / 2`` to it. "profile" maximises over the static coefficients
+        instead. The default is "profile" for ARIMA estimators and "diffuse" for the others.
+    start : dict, optional
+        Start values by parameter name. They replace the search over several starts.
+    bounds : dict, optional
+        ``(low, high)`` by parameter name; None leaves a side open.
+    transform : str, callable or Parameterization, optional
+        Search for auxiliary parameters, of which the variances are this function: "square",
+        "StructTS", "exp", "exp10sq" or your own. The default search is faster and more reliable.
+    concentrate : "auto", bool or str, default="auto"
+        Whether to solve for the variances' common scale instead of searching for it. "auto" does
+        so when every variance is free or zero. A variance's name means the same as True. The
+        optimum is the same either way.
+    domain : {"time", "frequency"}, default="time"
+        "frequency" maximises Whittle's likelihood of the differenced series, which must be
+        Gaussian, single and without gaps. ``loglik_`` is still the exact one.
+    max_iter : int, default=500
+        The most iterations from one start.
+    tol : float, default=1e-7
+        Stop when a Newton step would gain less log-likelihood than this.
+    """
+
+    def __init__(
+        self,
+        likelihood: str | None = None,
+        start: Mapping[str, float] | None = None,
+        bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+        transform: Any = None,
+        concentrate: bool | str = "auto",
+        domain: str = "time",
+        max_iter: int = 500,
+        tol: float = 1e-7,
+    ) -> None:
+        self.likelihood, self.start, self.bounds = likelihood, start, bounds
+        self.transform, self.concentrate, self.domain = transform, concentrate, domain
+        self.max_iter, self.tol = max_iter, tol
+
+
+DEFAULT_OPTIONS = MaximumLikelihood()
+
+
+def check_options(options: MaximumLikelihood | None, names: Collection[str]) -> MaximumLikelihood:
+    if options is None:
+        return DEFAULT_OPTIONS
+    if not isinstance(options, MaximumLikelihood):
+        raise ValueError(f"estimation must be a MaximumLikelihood or None; got {options!r}.")
+    check_choice("likelihood", options.likelihood, (None, "diffuse", "marginal", "profile"))
+    check_choice("domain", options.domain, ("time", "frequency"))
+    if not isinstance(options.concentrate, bool):
+        variances = [name for name in names if name.startswith("var_")]
+        check_choice("concentrate", options.concentrate, ("auto", True, False, *variances))
+    check_count("max_iter", options.max_iter, 1)
+    check_number("tol", options.tol, 0)
+    check_names("start", options.start, names)
+    check_names("bounds", options.bounds, names)
+    return options
+
+
+def check_names(what: str, values: Mapping[str, Any] | None, names: Collection[str]) -> None:
+    if values is not None and not isinstance(values, Mapping):
+        raise ValueError(f"{what} must be a dict by parameter name; got {values!r}.")
+    for name in values or ():
+        if name not in names:
+            raise ValueError(
+                f"{what} names {name!r}, which this model does not have. Its parameters are "
+                f"{list(names)}."
+            )

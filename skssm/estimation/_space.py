@@ -1,0 +1,214 @@
+"""The coordinates that the search moves in, and where it looks."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skssm._kernels import kernels
+from skssm._typing import Floats
+from skssm.components._block import check_number
+from skssm.components._program import Parameter
+
+# As in the kernels' coordinates.
+_LINEAR, _VARIANCE, _POSITIVE, _CORRELATION = range(4)
+# atanh of the largest partial autocorrelation or damping factor: 1 - 1.7e-6.
+_MOST_CORRELATED = 7.0
+# A variance may be this many times the one that is held still, before they change roles.
+_LARGEST_RATIO = 100.0
+_ADMISSIBLE = {
+    "variance": (0.0, math.inf),
+    "damping": (0.0, 1.0),
+    "period": (2.0, math.inf),
+    "dispersion": (1e-300, math.inf),
+}
+
+
+class Axis(NamedTuple):
+    """One coordinate: its map to a parameter, bounds, usual range, and values worth probing."""
+
+    kind: int
+    scale: float
+    lower: float
+    upper: float
+    centre: float
+    low: float
+    high: float
+    probes: Sequence[float]
+
+    def coordinate(self, value: float) -> float:
+        value /= self.scale
+        if self.kind == _VARIANCE:
+            return math.log1p(max(value, 0.0))
+        if self.kind == _POSITIVE:
+            return math.log(max(value, 1e-300))
+        if self.kind == _CORRELATION:
+            return math.atanh(min(max(value, 1e-15 - 1), 1 - 1e-15))
+        return value
+
+
+def check_value(parameter: Parameter, value: Any, what: str) -> float:
+    low, high = _ADMISSIBLE.get(parameter.kind, (-math.inf, math.inf))
+    return check_number(f"{parameter.name} in {what}", value, low, high)
+
+
+def _variance_axis(parameter: Parameter, unit: float, n: int, concentrated: bool) -> Axis:
+    """Linear below a floor where the shock stops mattering, so that zero is an ordinary bound."""
+    order, period = parameter.reach.order, parameter.reach.period
+    floor = min(0.02, max(n / period, 1.0) ** (-1.5 * min(order, 4)))
+    top = math.log1p(1 / floor)
+    upper = top + math.log(_LARGEST_RATIO if concentrated else 1e12)
+    probes = [share * top for share in (0, 0.05, 0.25, 0.5, 0.7, 0.9, 1.1)]
+    centre = top * (0.6 if order else 0.9)
+    return Axis(_VARIANCE, floor * unit, 0, upper, centre, -0.25 * top, 1.1 * top, probes)
+
+
+def _axis(parameter: Parameter, unit: float, n: int, concentrated: bool, by_partials: bool) -> Axis:
+    kind = parameter.kind
+    if kind == "variance":
+        return _variance_axis(parameter, unit, n, concentrated)
+    if kind == "loading":
+        scale = math.sqrt(unit) * (0.3 if parameter.reach.order else 0.5)
+        centre = float(parameter.diagonal)
+        probes = (0.03, 0.3) if parameter.diagonal else ()
+        return Axis(
+            _LINEAR, scale, -math.inf, math.inf, centre, -0.7 + 0.8 * centre, 0.7 + centre, probes
+        )
+    if kind == "damping":
+        return Axis(_CORRELATION, 1, 0, _MOST_CORRELATED, 1.5, 0.5, 3.5, (0, 0.5, 1, 2, 3, 4.5, 7))
+    if kind == "period":
+        shortest, longest = math.log(2.001), math.log(max(n, 8))
+        probes = np.linspace(shortest, longest, 40).tolist()
+        return Axis(_POSITIVE, 1, shortest, longest + 1, longest / 2, 1, longest - 0.7, probes)
+    if kind == "dispersion":
+        return Axis(_POSITIVE, 1, -9, 23, 2, -1, 7, (0, 2, 4, 6, 9, 23))
+    if not by_partials:
+        return Axis(_LINEAR, 1, -math.inf, math.inf, 0, -0.9, 0.9, ())
+    if kind == "ar":
+        probes = (-2, -0.7, 0, 0.7, 1.5, 3)
+        return Axis(_CORRELATION, 1, -_MOST_CORRELATED, _MOST_CORRELATED, 0, -1.5, 2.2, probes)
+    # The likelihood is stationary on the unit circle, so probe just inside it as well.
+    return Axis(_LINEAR, 1, -1, 1, 0, -0.97, 0.97, (-1, -0.9, -0.5, 0, 0.5, 0.75, 0.9, 0.97, 1))
+
+
+class SearchSpace:
+    """Coordinates of about unit scale for the `free` parameters.
+
+    `units` holds, for each, the size of variance that would dominate its series. When the scale
+    is `concentrated` out, only the variances' ratios matter, and a search holds the largest still.
+    """
+
+    def __init__(
+        self,
+        parameters: Sequence[Parameter],
+        free: Sequence[int],
+        units: Sequence[float],
+        n: int,
+        concentrated: bool,
+        bounds: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.free, self.concentrated = list(free), concentrated
+        self.parameters = [parameters[j] for j in free]
+        bounds = bounds or {}
+        # A polynomial that is partly fixed or bounded is searched by its coefficients.
+        constrained = {
+            p.group for j, p in enumerate(parameters) if j not in free or p.name in bounds
+        }
+        self.axes, table = [], []
+        self.polynomials: dict[str, list[int]] = {}
+        for j, (parameter, unit) in enumerate(zip(self.parameters, units, strict=True)):
+            by_partials = parameter.kind in ("ar", "ma") and parameter.group not in constrained
+            axis = _axis(parameter, unit, n, concentrated, by_partials)
+            damping = parameter.reach.damping if parameter.kind == "variance" else -1
+            if parameter.name in bounds:
+                axis, damping = _bounded(axis, parameter, bounds[parameter.name]), -1
+            if by_partials:
+                sign = 1 if parameter.kind == "ar" else -1
+                self.polynomials.setdefault(parameter.group, [j, 0, sign])[1] += 1
+            self.axes.append(axis)
+            table.append((parameter.register, axis.kind, damping))
+        self._damped = [(j, row[2]) for j, row in enumerate(table) if row[2] >= 0]
+        numbers = np.array([axis[1:7] for axis in self.axes], dtype=float).reshape(-1, 6).T.copy()
+        self.scales, self.lower, self.upper, centre, self._low, self._high = numbers
+        self.centre = np.minimum(np.maximum(centre, self.lower), self.upper)
+        self.variances = [j for j, axis in enumerate(self.axes) if axis.kind == _VARIANCE]
+        self._floors = [self.axes[j].scale / units[j] for j in self.variances]
+        self._table = np.array(table, dtype=np.intp).reshape(-1, 3)
+        self._rows = np.array(list(self.polynomials.values()), dtype=np.intp).reshape(-1, 3)
+        self.n_moving = len(free) - concentrated
+
+    def coordinates(self) -> kernels.Coordinates:
+        return kernels.Coordinates(self._table, self.scales, self._rows)
+
+    def point(self, values: Floats, registers: Floats) -> Floats:
+        """The coordinates of these values of the free parameters."""
+        values = values.copy()
+        for j, damping in self._damped:
+            values[j] /= 1 - registers[damping] ** 2
+        for first, order, sign in self.polynomials.values():
+            coefficients = sign * values[first : first + order]
+            # Roots on or inside the unit circle move out until they are outside.
+            while (partials := kernels.to_partials(coefficients)) is None:
+                coefficients = coefficients * 0.99 ** np.arange(1, order + 1)
+            values[first : first + order] = partials
+        x = np.array([axis.coordinate(v) for axis, v in zip(self.axes, values, strict=True)])
+        return np.clip(self.normalised(x)[0] if self.concentrated else x, self.lower, self.upper)
+
+    def normalised(self, x: Floats) -> tuple[Floats, int, float]:
+        """The same ratios with the largest variance at its unit; which one; and its old size."""
+        sizes = [f * math.expm1(x[j]) for j, f in zip(self.variances, self._floors, strict=True)]
+        largest = max(sizes)
+        if largest == 0:
+            sizes[0] = largest = 1.0
+        x = x.copy()
+        for j, floor, size in zip(self.variances, self._floors, sizes, strict=True):
+            x[j] = math.log1p(size / largest / floor)
+        return x, self.variances[sizes.index(largest)], largest
+
+    def candidates(self, count: int) -> tuple[Floats, Floats]:
+        """The centre and points that fill the usual ranges, and their places in the unit cube."""
+        places = _unit_cube(len(self.axes), count, tuple(self.variances) * self.concentrated)
+        points = self._low + places * (self._high - self._low)
+        points[0] = self.centre
+        return np.minimum(np.maximum(points, self.lower), self.upper), places
+
+    def probes(self, x: Floats, axes: Sequence[int]) -> tuple[Floats, list[int]]:
+        """Copies of x with one coordinate changed, and which."""
+        changed = [j for j in axes for _ in self.axes[j].probes]
+        points = np.empty((len(changed), len(x)))
+        points[:] = x
+        points[range(len(changed)), changed] = [v for j in axes for v in self.axes[j].probes]
+        return points, changed
+
+
+def _bounded(axis: Axis, parameter: Parameter, bounds: Any) -> Axis:
+    what = f"the bounds of {parameter.name}"
+    if not isinstance(bounds, list | tuple | np.ndarray) or len(bounds) != 2:
+        raise ValueError(f"{what} must be (low, high); got {bounds!r}.")
+    lower, upper = (
+        old if new is None or new in (-math.inf, math.inf)
+        else axis.coordinate(check_value(parameter, new, "bounds"))
+        for old, new in zip((axis.lower, axis.upper), bounds, strict=True)
+    )  # fmt: skip
+    if bounds[1] is None or bounds[1] == math.inf:
+        upper = max(upper, lower + 10)
+    if lower > upper:
+        raise ValueError(f"{what} are in the wrong order: {bounds!r}.")
+    return axis._replace(
+        lower=lower, upper=upper, probes=[min(max(v, lower), upper) for v in axis.probes]
+    )
+
+
+@cache
+def _unit_cube(size: int, count: int, ratios: tuple[int, ...]) -> Floats:
+    """An additive recurrence, which fills a cube evenly. The largest of `ratios` is at the top."""
+    root = 2.0
+    for _ in range(40):
+        root = (1 + root) ** (1 / (size + 1))
+    places = (0.5 + np.arange(count)[:, None] * root ** -np.arange(1.0, size + 1)) % 1
+    if ratios:
+        columns = np.array(ratios)
+        places[np.arange(count), columns[places[:, columns].argmax(axis=1)]] = 1.25 / 1.35
+    return places
