@@ -1,0 +1,134 @@
+"""Both builds of the kernels have this interface. Arrays must be C-contiguous."""
+
+from collections.abc import Callable
+
+from skssm._typing import Floats, Ints
+
+def has_avx2() -> bool: ...
+def ldl_in_place(matrices: Floats) -> None: ...
+def from_partials(partials: Floats) -> Floats: ...
+def to_partials(coefficients: Floats) -> Floats | None: ...
+def minimize(
+    objective: Objective, start: Floats, lower: Floats, upper: Floats, max_iter: int, tol: float
+) -> tuple[Floats, float, int, bool]: ...
+
+class System:
+    n: int
+    p: int
+    m: int
+    n_static: int
+    def __init__(
+        self, y: Floats, Z: Floats, H: Floats, T: Floats, R: Floats, Q: Floats, c: Floats
+    ) -> None: ...
+
+class Regression:
+    size: int
+    width: int
+    n_empty: int
+    U: Floats
+    variance: Floats
+
+class Readout:
+    n: int
+    q: int
+    mean: Floats
+    cov: Floats
+    unknown: Ints
+    def __init__(self, loadings: Floats, n: int, full: bool = False) -> None: ...
+
+class Filter:
+    m: int
+    n_static: int
+    n_diffuse: int
+    time: int
+    n_regular: int
+    regression: Regression
+    squares: float
+    log_determinant: float
+    contradicted: bool
+    def __init__(
+        self, system: System, a1: Floats, P1: Floats, A1: Floats, may_collapse: bool = True
+    ) -> None: ...
+    def copy(self) -> Filter: ...
+    def run(
+        self, system: System, before: Readout | None = None, after: Readout | None = None
+    ) -> None: ...
+    def read(self, readout: Readout) -> None: ...
+
+class Smoother:
+    filter: Filter
+    error_scores: Floats
+    def __init__(self, system: System, filter: Filter, loadings: Floats | None = None) -> None: ...
+    def run(self) -> None: ...
+    def means(
+        self, unidentified: Floats | None = None, with_scores: bool = False
+    ) -> tuple[Floats, Floats]: ...
+    def covariances(
+        self, states: Readout | None = None, shocks: Readout | None = None
+    ) -> Floats: ...
+
+class Sampler:
+    n_normals: int
+    def __init__(self, smoother: Smoother, first_root: Floats, shock_root: Floats) -> None: ...
+    def draw(self, normals: Floats) -> Floats: ...
+
+class Laplace:
+    filter: Filter
+    pseudo_y: Floats
+    pseudo_variance: Floats
+    signal: Floats
+    loglik: float
+    n_iter: int
+    converged: bool
+    def __init__(
+        self, system: System, filter: Filter, families: Ints, u: Floats, offset: Floats
+    ) -> None: ...
+    def start_from(self, signal: Floats) -> None: ...
+    def solve(self, expected: bool = False) -> None: ...
+
+class Tape:
+    def __init__(self, initial: Floats, code: Ints, coefficients: Floats) -> None: ...
+    def evaluate(self, slots: Ints, values: Floats) -> Floats | None: ...
+
+class Coordinates:
+    def __init__(self, table: Ints, scales: Floats, polynomials: Ints) -> None: ...
+
+class Objective:
+    size: int
+    lanes: int
+    n_evaluations: int
+    def costs(self, points: Floats) -> Floats: ...
+
+class CallbackObjective(Objective):
+    def __init__(self, function: Callable[[Floats], float], size: int) -> None: ...
+
+class Likelihood(Objective):
+    def parameters(self, x: Floats) -> tuple[Floats, float]: ...
+
+class FilteredLikelihood(Likelihood):
+    def __init__(
+        self,
+        tape: Tape,
+        coordinates: Coordinates,
+        concentrated: bool,
+        memory: Floats,
+        entries: Ints,
+        system: System,
+        filter: Filter,
+        n_profiled: int,
+        laplace: Laplace | None = None,
+        dispersed: bool = False,
+    ) -> None: ...
+
+class SchurLikelihood(Likelihood):
+    def __init__(
+        self,
+        tape: Tape,
+        coordinates: Coordinates,
+        concentrated: bool,
+        sources: Ints,
+        filters: Floats,
+        data: Floats,
+        first_rows: Ints,
+        n_diffuse: int,
+    ) -> None: ...
