@@ -1,0 +1,8 @@
+"""Validate forecasts in order of time."""
+
+from skssm._public import publish
+from skssm.model_selection._splitter import PanelTimeSeriesSplit
+
+__all__ = ["PanelTimeSeriesSplit"]
+
+publish(globals())
