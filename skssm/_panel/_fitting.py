@@ -1,0 +1,62 @@
+"""Fit the groups that have no model, and append rows to those that have one."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from skssm._estimators._base import BaseStateSpace
+from skssm._inputs import take_rows
+from skssm._panel._batches import Batch
+from skssm._panel._inner import state_space_part, unwrap
+from skssm._panel._models import Stored, freeze, thaw
+from skssm._panel._reading import BatchReader
+from skssm._panel._report import Report
+
+
+class FitJob:
+    """Gives the new model of each group that gets one."""
+
+    def __init__(self, estimator: Any, fallback: Any) -> None:
+        # Unpickling a blank estimator is quicker than cloning it.
+        self._blank = freeze(clone(estimator))
+        self._fallback = None if fallback is None else freeze(clone(fallback))
+
+    def __call__(self, batch: Batch, report: Report) -> dict[Hashable, Stored]:
+        reader, models = BatchReader(batch), {}
+        for i, (key, known) in enumerate(zip(batch.keys, batch.models, strict=True)):
+            with report.watching(key):
+                models[key] = _append(known, batch, i) if known else self._fit(reader, batch, i)
+            if key not in models and not known and self._fallback is not None:
+                with report.watching(key):
+                    X, y, _ = batch.rows(i, in_time_order=True)
+                    models[key] = fit_fallback(thaw(self._fallback), X, y)
+        return models
+
+    def _fit(self, reader: BatchReader, batch: Batch, i: int) -> Stored:
+        model = thaw(self._blank)
+        if type(model).fit is BaseStateSpace.fit:
+            schema, rows = reader.read(model, i)
+            model._state = model._fit_rows(schema, rows, model._structure(schema), model.box_cox)
+        else:
+            model.fit(*batch.rows(i, in_time_order=True)[:2])
+        return Stored(freeze(model), dict(getattr(unwrap(model)[0], "params_", {})), False)
+
+
+def fit_fallback(model: Any, X: Any, y: Any) -> Stored:
+    if state_space_part(model) is None:
+        observed = ~np.isnan(np.asarray(y))
+        X, y = take_rows(X, observed), take_rows(y, observed)
+    return Stored(freeze(model.fit(X, y)), {}, True)
+
+
+def _append(known: Stored, batch: Batch, i: int) -> Stored:
+    """The transformers of a pipeline stay as they were fitted."""
+    model = thaw(known.pickled)
+    X, y, _ = batch.rows(i, not isinstance(model, BaseStateSpace))
+    last, X = unwrap(model, X)
+    if known.is_fallback and not hasattr(last, "partial_fit"):
+        return known
+    last.partial_fit(X, y)
+    return known._replace(pickled=freeze(model))

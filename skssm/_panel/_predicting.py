@@ -1,0 +1,77 @@
+"""Jobs that give numbers for each row, and what they ask of one group's model."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skssm._estimators._base import BaseStateSpace
+from skssm._panel._batches import Batch, LongTable
+from skssm._panel._inner import state_space_part, unwrap
+from skssm._panel._models import thaw
+from skssm._panel._report import Report
+from skssm._typing import Floats
+
+
+@dataclass(frozen=True)
+class RowJob:
+    """`function(model, X, y)` gives `width` numbers a row; they are NaN where it fails.
+
+    If `mean_first`, a fallback that is an ordinary regressor fills just the first column.
+    """
+
+    function: Callable[[Any, Any, Any], Any]
+    width: int
+    mean_first: bool = False
+
+    def __call__(self, batch: Batch, report: Report) -> Floats:
+        values = np.full((batch.bounds[-1], self.width), np.nan)
+        for i, model, ordinary_fallback in each_model(batch):
+            with report.watching(batch.keys[i]):
+                X, y, where = batch.rows(i, not isinstance(model, BaseStateSpace))
+                if ordinary_fallback and self.mean_first:
+                    values[where, 0] = model.predict(X)
+                else:
+                    shape = batch.bounds[i + 1] - batch.bounds[i], self.width
+                    values[where] = np.reshape(self.function(model, X, y), shape)
+        return values
+
+
+def each_model(batch: Batch) -> Iterator[tuple[int, Any, bool]]:
+    """The groups that have a model: position, model, and whether it is an ordinary fallback."""
+    last, model, ordinary = None, None, False
+    for i, stored in enumerate(batch.models):
+        if stored is None:
+            continue
+        if stored is not last:  # unseen groups share one
+            last, model = stored, thaw(stored.pickled)
+            ordinary = stored.is_fallback and state_space_part(model) is None
+        yield i, model, ordinary
+
+
+def in_row_order(table: LongTable, parts: list[Any]) -> Any:
+    """The batches' arrays as one, in the order of the table's rows."""
+    grouped = np.concatenate(parts)
+    values = np.empty_like(grouped)
+    values[table.groups.order] = grouped
+    return values
+
+
+def predict(model: Any, X: Any, y: Any) -> Any:
+    """With y, a state space model also reads y's dates, and allows NaN in X beside a gap."""
+    if y is not None and isinstance(unwrap(model)[0], BaseStateSpace):
+        last, X = unwrap(model, X)
+        return last._predictive(last._read(X, y))[0].point()
+    return model.predict(X)
+
+
+def call_last(method: str, options: dict[str, Any], model: Any, X: Any, y: Any) -> Any:
+    """A method that pipelines do not pass on. A mean and a deviation become two columns."""
+    last, X = unwrap(model, X)
+    found = getattr(last, method)(*((X,) if y is None else (X, y)), **options)
+    return np.column_stack(found) if isinstance(found, tuple) else found
+
+
+def measure_rows(measure: Callable[..., Any], horizon: Any, model: Any, X: Any, y: Any) -> Any:
+    return measure(model, X, y, horizon)

@@ -1,0 +1,72 @@
+"""Run a job on every batch, through joblib."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from joblib import Parallel, delayed, effective_n_jobs
+from sklearn import config_context, get_config
+
+from skssm._panel._batches import Batch, LongTable
+from skssm._panel._isolation import isolated
+from skssm._panel._models import Stored
+from skssm._panel._report import Report
+
+Job: TypeAlias = Callable[[Batch, Report], Any]
+
+
+@dataclass(frozen=True)
+class Runner:
+    """How to run jobs. If `strict`, the first error in a group is raised."""
+
+    n_jobs: int | None = 1
+    strict: bool = False
+    verbose: bool = False
+
+    def run(
+        self,
+        job: Job,
+        table: LongTable,
+        models: Mapping[Hashable, Stored],
+        default: Stored | None = None,
+        label: str = "",
+    ) -> tuple[list[Any], Report]:
+        """The result of each batch, in order. `default` serves the groups that have no model."""
+        cuts = table.cuts(effective_n_jobs(self.n_jobs))
+        config = get_config()
+        tasks = (
+            delayed(_run_batch)(job, batch, self.strict, config)
+            for batch in table.batches(cuts, models, default)
+        )
+        finished = _parallel(self.n_jobs)(tasks)
+        if self.verbose:
+            finished = _with_progress(finished, cuts, label)
+        results, report = [], Report(self.strict)
+        for result, own in finished:
+            results.append(result)
+            report.add(own)
+        return results, report
+
+
+def _run_batch(job: Job, batch: Batch, strict: bool, config: dict[str, Any]) -> tuple[Any, Report]:
+    with config_context(**config), isolated() as caught:
+        report = Report(strict, caught)
+        return job(batch, report), report
+
+
+def _parallel(n_jobs: int | None) -> Parallel:
+    # No array is sent twice, so mapping it to a file would save nothing.
+    options = {"n_jobs": n_jobs, "batch_size": 1, "max_nbytes": None}
+    try:
+        return Parallel(return_as="generator", **options)
+    except ValueError:  # some backends only return all results at once
+        return Parallel(**options)
+
+
+def _with_progress(finished: Iterable[Any], cuts: list[int], label: str) -> Iterable[Any]:
+    from tqdm.auto import tqdm
+
+    with tqdm(total=cuts[-1], desc=label, unit=" groups") as bar:
+        for i, outcome in enumerate(finished):
+            bar.update(cuts[i + 1] - cuts[i])
+            yield outcome
