@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 
 from skssm._estimators._distributions import at_rows, rolling, sample_paths
@@ -16,8 +17,10 @@ from skssm._estimators._tables import FittedTables
 from skssm._inputs import Rows, Schema, read_rows, read_training
 from skssm._public import share_documentation
 from skssm._typing import Floats, Seed
+from skssm._warnings import warn
 from skssm.estimation import MaximumLikelihood
 from skssm.estimation._fit import Simulation
+from skssm.estimation._separation import SEPARATED
 from skssm.statespace._checks import as_floats, check_choice, check_count, interval_probabilities
 from skssm.statespace._importance import as_generator
 from skssm.statespace._predictive import Predictive
@@ -170,7 +173,10 @@ class BaseStateSpace(FittedTables, RegressorMixin, BaseEstimator):
         """
         if not self.__sklearn_is_fitted__():
             return self.fit(X, y)
-        self._state = self._state.appended(self._read_observed(X, y))
+        longer = self._state.appended(self._read_observed(X, y))
+        if longer.model.separated and not self._state.model.separated:
+            warn(SEPARATED, ConvergenceWarning)
+        self._state = longer
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Any:

@@ -9,10 +9,13 @@ from skssm.statespace._gaussian import Moments, causal_moments
 from skssm.statespace._matrices import over_time
 
 
-def ahead(fitted: Conditioned, loadings: Floats, horizon: int, first: int = 0) -> Moments:
+def ahead(
+    fitted: Conditioned, loadings: Floats, horizon: int, first: int = 0, n_sim: int = 0
+) -> Moments:
     """loadings[t] a[t] given y up to t - horizon, for t from `first` to the history's end.
 
-    A horizon of 0 gives filtered values. Steps with no y that far back are unknown.
+    A horizon of 0 gives filtered values. Steps with no y that far back are unknown. Other
+    families give the mode, or with `n_sim` draws the posterior mean.
     """
     inputs, y = fitted.history.whole()
     model, n = fitted.model(inputs), fitted.n
@@ -40,7 +43,9 @@ def ahead(fitted: Conditioned, loadings: Floats, horizon: int, first: int = 0) -
         found = causal_moments(model.matrices, y, loadings, filtered=horizon == 0)
         found = found.steps(slice(start, None))
     else:
-        before, after = predicted_and_filtered(model, y, loadings, first=start)
+        before, after = predicted_and_filtered(
+            model, y, loadings, first=start, n_sim=n_sim, rng=fitted.rng()
+        )
         found = after if horizon == 0 else before.steps(slice(-1))
     if lag:
         found = found._replace(cov=found.cov + over_time(np.asarray(added), len(y))[start:])

@@ -37,6 +37,16 @@ class Conditioned:
     def model(self, inputs: Inputs) -> Model:
         return self.layout.model(self.memory, inputs, self.aliased)
 
+    def over_gaps(self, first: int, stop: int) -> tuple[Model, Floats]:
+        """The model and y for steps first to stop - 1, with nothing observed."""
+        like = Inputs(np.empty((0, len(self.layout.regressors))))
+        inputs, y = blank_rows(like, len(self.layout.series), first, stop)
+        return self.model(inputs), y
+
+    def exposed(self, exposure: Floats | None) -> tuple[Floats, Floats]:
+        """The families' u and the signal's offset, in rows that have this exposure."""
+        return self.layout.exposed(self.layout.storage.views(self.memory)["u"][0], exposure)
+
     def rng(self) -> np.random.Generator:
         """The same numbers at every call, so that sampled results are consistent."""
         return np.random.default_rng(self.simulation.seed)
@@ -53,6 +63,11 @@ class Conditioned:
     @property
     def posterior(self) -> Posterior:
         return self._solved[1]
+
+    @property
+    def separated(self) -> bool:
+        """Whether the signal has a finite mode only thanks to pseudo-counts."""
+        return not self.layout.gaussian and self.posterior.y is not self.history.whole()[1]
 
     @property
     def solved_data(self) -> tuple[Inputs, Floats]:
@@ -107,6 +122,8 @@ class Conditioned:
 
     def truncated(self, n: int) -> "Conditioned":
         """Given only the first n steps."""
+        if n == self.n:
+            return self
         inputs, y = self.history.whole()
         inputs, y = inputs.window(0, n), y[:n]
         aliased = Design.of(self.layout, self.memory, inputs, y).aliased if inputs.X.size else ()

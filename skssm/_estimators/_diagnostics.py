@@ -8,7 +8,11 @@ from skssm._estimators._fitted import Fitted
 from skssm._typing import Floats
 from skssm.statespace._checks import check_count
 
-_TESTS = ["serial_correlation", "normality", "heteroskedasticity"]
+TEST_TITLES = {
+    "serial_correlation": "serial correlation (Ljung-Box)",
+    "normality": "normality (Jarque-Bera)",
+    "heteroskedasticity": "heteroskedasticity (F)",
+}
 _FEWEST_ERRORS = 6
 
 
@@ -24,7 +28,7 @@ def diagnose(fitted: Fitted, errors: Floats, lags: int | None) -> pd.DataFrame:
     rows = [(np.nan, np.nan, np.nan)] * 3
     if len(seen) >= _FEWEST_ERRORS and np.ptp(seen) > 0:
         rows = [_ljung_box(errors, lags, n_fitted), _jarque_bera(seen), _variance_ratio(seen)]
-    return pd.DataFrame(rows, _TESTS, ["statistic", "p_value", "df"]).assign(n=len(seen))
+    return pd.DataFrame(rows, list(TEST_TITLES), ["statistic", "p_value", "df"]).assign(n=len(seen))
 
 
 def _ljung_box(errors: Floats, lags: int, n_fitted: int) -> tuple[float, float, float]:
@@ -48,10 +52,7 @@ def _jarque_bera(errors: Floats) -> tuple[float, float, float]:
 
 def _variance_ratio(errors: Floats) -> tuple[float, float, float]:
     third = round(len(errors) / 3)
-    first, last = errors[:third] @ errors[:third], errors[-third:] @ errors[-third:]
+    first, last = (float(part @ part) for part in (errors[:third], errors[-third:]))
     ratio = last / first if first else np.inf
-    return (
-        ratio,
-        2 * min(special.fdtr(third, third, ratio), special.fdtrc(third, third, ratio)),
-        third,
-    )
+    tail = min(special.fdtr(third, third, ratio), special.fdtrc(third, third, ratio))
+    return ratio, 2 * tail, third

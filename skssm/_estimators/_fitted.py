@@ -1,6 +1,5 @@
 """All that a fit establishes, and what follows from it."""
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,6 +12,7 @@ from skssm._estimators._conditioned import Conditioned
 from skssm._estimators._history import History
 from skssm._inputs import Rows, Schema
 from skssm._typing import Floats
+from skssm._warnings import warn
 from skssm.components._base import Component
 from skssm.components._layout import Inputs, Layout
 from skssm.components._sharing import build_layout
@@ -199,11 +199,9 @@ class Fitted:
         X[steps - model.n], y[steps - model.n] = rows.X[later][first], 0.0
         still = model.design.extended(Inputs(X, None, model.n), y).aliased
         if names := self.aliased_names(tuple(s for s in model.aliased if s not in still)):
-            warnings.warn(
+            warn(
                 f"The effect of {names} was never seen in training, where it was aliased: zero, "
-                "or explained by the other terms. These rows differ, and it is taken as zero.",
-                UserWarning,
-                stacklevel=4,
+                "or explained by the other terms. These rows differ, and it is taken as zero."
             )
 
     def to_state(self) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """From checked rows to a fitted state, and the warnings that a fit deserves."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +12,7 @@ from skssm._estimators._fitted import Fitted, Outcome, Structure, model_data
 from skssm._estimators._history import History
 from skssm._inputs import Rows, Schema
 from skssm._typing import Floats
+from skssm._warnings import warn
 from skssm.estimation._fit import Estimate, Simulation, estimate, fixed_values
 from skssm.estimation._objectives import Problem
 from skssm.estimation._options import MaximumLikelihood, check_options
@@ -106,7 +106,7 @@ def _warn(fitted: Fitted, found: Estimate) -> None:
         )
         problems.append((message, UserWarning))
     for message, category in problems:
-        warnings.warn(message, category, stacklevel=5)
+        warn(message, category)
 
 
 def _unbounded_run(fitted: Fitted) -> int:

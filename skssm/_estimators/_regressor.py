@@ -1,6 +1,5 @@
 """Any sum of components, for one series or many."""
 
-import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,7 +7,7 @@ import pandas as pd
 
 from skssm._estimators._base import BaseStateSpace
 from skssm._estimators._fitted import Structure
-from skssm._estimators._shorthand import check_exposure, simulation
+from skssm._estimators._shorthand import check_exposure, detached, simulation
 from skssm._inputs import Schema
 from skssm._typing import Seed
 from skssm.components._base import Component
@@ -77,15 +76,16 @@ class StateSpaceRegressor(BaseStateSpace):
 
     def _structure(self, schema: Schema) -> Structure:
         p = len(schema.target_names)
-        families = tuple(
-            self.family if isinstance(self.family, list | tuple) else [self.family] * p
-        )
+        family: Any = self.family
+        families = tuple(family) if isinstance(family, list | tuple) else (family,) * p
         if len(families) != p:
             raise ValueError(f"family must be one name, or one for each of the {p} series.")
         check_exposure(schema, families)
         components: Any = self.components
         components = [components] if isinstance(components, Component) else components
-        return Structure(copy.deepcopy(components), families, self.obs_covariance)
+        if isinstance(components, list | tuple):
+            components = [detached(c) if isinstance(c, Component) else c for c in components]
+        return Structure(components, families, self.obs_covariance)
 
     def _simulation(self) -> Simulation:
         return simulation(self.n_sim, self.random_state)

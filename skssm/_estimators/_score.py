@@ -18,8 +18,7 @@ def explained_deviance(model: Conditioned, rows: Rows, mean: Floats, sample_weig
     weights = np.ones(n) if sample_weight is None else as_floats("sample_weight", sample_weight)
     if weights.shape != (n,) or not np.isfinite(weights).all() or (weights < 0).any():
         raise ValueError(f"sample_weight must hold {n} finite numbers that are not negative.")
-    u, offset = layout.exposed(layout.storage.views(model.memory)["u"][0], rows.exposure)
-    u, offset = over_time(u, n), over_time(offset, n)
+    u, offset = (over_time(array, n) for array in model.exposed(rows.exposure))
     scores = []
     for i, family in enumerate(layout.families):
         kept = ~np.isnan(rows.y[:, i]) & (weights > 0)
@@ -29,8 +28,9 @@ def explained_deviance(model: Conditioned, rows: Rows, mean: Floats, sample_weig
         if family.name != "gaussian":
             family.check(y, own, "y, observed row {}".format)
         size = own if family.name in ("poisson", "binomial") else np.exp(offset[kept, i])
-        constant = size * (weight @ y) / max(weight @ size, 1e-300)
-        left, total = (weight @ family.deviance(y, m, own) for m in (mean[kept, i], constant))
+        constant = size * float(weight @ y) / max(float(weight @ size), 1e-300)
+        left = float(weight @ family.deviance(y, mean[kept, i], own))
+        total = float(weight @ family.deviance(y, constant, own))
         scores.append(1 - left / total if total > 0 else float(left == 0))
     if not scores:
         raise ValueError("y has no observed value to score.")

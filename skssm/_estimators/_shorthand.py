@@ -14,12 +14,21 @@ from skssm.statespace._checks import check_count
 from skssm.statespace._importance import as_generator
 
 
+def detached(component: Component) -> Component:
+    """A copy that later changes to the user's own cannot reach; quicker than ``deepcopy``."""
+    twin = object.__new__(type(component))
+    for name, value in vars(component).items():
+        plain = value is None or isinstance(value, str | int | float)
+        setattr(twin, name, value if plain else copy.deepcopy(value))
+    return twin
+
+
 def expand(kind: type[Trend | Seasonal | Cycle], value: Any) -> list[Component]:
     """None, a component, its first argument, or a list of those. Components are copied."""
     if value is None:
         return []
     values = value if isinstance(value, list | tuple | np.ndarray) else [value]
-    return [copy.deepcopy(each) if isinstance(each, kind) else kind(each) for each in values]
+    return [detached(each) if isinstance(each, kind) else kind(each) for each in values]
 
 
 def regression(dynamic: Any, schema: Schema) -> list[Component]:

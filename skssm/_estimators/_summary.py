@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 from html import escape
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from skssm._estimators._diagnostics import TEST_TITLES
 from skssm._estimators._fitted import Fitted
+
+_FORMATS = {"z": ".2f", "df": ".0f", "n": ".0f"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,15 +31,14 @@ class Summary:
     tables: dict[str, pd.DataFrame]
 
     def _shown(self) -> dict[str, pd.DataFrame]:
-        return {heading: table.map(_format) for heading, table in self.tables.items()}
+        return {heading: table.apply(_format) for heading, table in self.tables.items()}
 
     def __repr__(self) -> str:
         width = max(map(len, self.facts))
         lines = [self.title, "=" * len(self.title)]
         lines += [f"{name:<{width}}  {value}" for name, value in self.facts.items()]
         for heading, table in self._shown().items():
-            body = table.to_string(col_space=9).splitlines()
-            lines += ["", heading, "-" * len(heading), *(line.rstrip() for line in body)]
+            lines += ["", heading, "-" * len(heading), *_text_lines(table)]
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
@@ -53,10 +54,24 @@ class Summary:
         return f"<div><h4>{escape(self.title)}</h4><table>{facts}</table>{tables}</div>"
 
 
-def _format(value: Any) -> str:
-    if isinstance(value, str):
-        return value
-    return "-" if np.isnan(value) else f"{value:.5g}"
+def _format(column: pd.Series) -> pd.Series:
+    def spell(value: float) -> str:
+        if np.isnan(value):
+            return "-"
+        if column.name == "p-value":
+            return "<0.001" if value < 0.001 else f"{value:.3f}"
+        return format(value, _FORMATS.get(column.name, ".5g"))
+
+    return column if column.name == "note" else column.map(spell)
+
+
+def _text_lines(table: pd.DataFrame) -> list[str]:
+    """Numbers flush right, and the notes after them flush left."""
+    numbers = table.drop(columns="note", errors="ignore")
+    widths = {name: max(len(name), numbers[name].str.len().max()) + 2 for name in numbers}
+    lines = numbers.to_string(col_space=widths).splitlines()
+    notes = ["", *table["note"]] if "note" in table else [""] * len(lines)
+    return [f"{line}   {note}".rstrip() for line, note in zip(lines, notes, strict=True)]
 
 
 def summarise(title: str, fitted: Fitted, tests: pd.DataFrame | None) -> Summary:
@@ -69,16 +84,18 @@ def summarise(title: str, fitted: Fitted, tests: pd.DataFrame | None) -> Summary
     facts = {
         "Components": " + ".join(" ".join(repr(c).split()) for c in fitted.structure.components),
         "Family": ", ".join(fitted.structure.families),
-        "Box-Cox power": "" if fitted.power is None else f"{fitted.power.power:g}",
-        "Observations": f"{fitted.n_observed}, {first} to {last}"
-        + (f", and {n_gaps} missing" if n_gaps else ""),
+        "Box-Cox power": ""
+        if fitted.power is None
+        else f"{fitted.power.power:g}" + " (estimated)" * outcome.power_estimated,
+        "Observations": f"{fitted.n_observed}" + f" ({n_gaps} missing)" * bool(n_gaps),
+        "Span": f"{first} to {last}",
         "Log-likelihood": f"{fitted.loglik:.4f} ({outcome.likelihood}{method})",
-        "AIC, AICc, BIC": ", ".join(f"{value:.2f}" for value in fitted.criteria.values()),
+        "Criteria": "AIC {aic:.2f}, AICc {aicc:.2f}, BIC {bic:.2f}".format(**fitted.criteria),
         "Converged": "yes" if outcome.converged else "no",
     }
     tables = {"Parameters": _parameters(fitted), "Coefficients": _coefficients(fitted)}
     if tests is not None:
-        tables["Residual tests"] = tests.rename(columns={"p_value": "p-value"})
+        tables["Residual tests"] = tests.rename(index=TEST_TITLES, columns={"p_value": "p-value"})
     return Summary(
         title,
         {name: value for name, value in facts.items() if value},

@@ -42,7 +42,8 @@ class FittedTables(FittedAttributes):
             moments = self._fitted.smoothed(loadings, means_only=not return_std)
             mean = moments.mean
         else:
-            moments = ahead(self._fitted.model, loadings, int(kind == "predicted"))
+            model = self._fitted.model
+            moments = ahead(model, loadings, int(kind == "predicted"), n_sim=model.simulation.n_sim)
             mean = np.where(moments.unknown, np.nan, moments.mean)
         table = self._over_time(mean, columns)
         return (

@@ -1,6 +1,5 @@
 """Read training data, and later rows against what training established."""
 
-import warnings
 import zlib
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Floats, Ints
+from .._warnings import warn
 from ._frequency import fit_grid
 from ._row_times import check_aligned, find_stamps, integer_index, time_position
 from ._rows import Rows
@@ -88,12 +88,10 @@ def read_rows(schema: Schema, X: Any, y: Any = None, *, n_steps: int) -> Rows:
         values = target_values(target)
     rows = schema.read(features, target, values, n_steps)
     if not rows.dated and _is_training_data(schema, rows.X):
-        warnings.warn(
+        warn(
             "X equals the training X, but its rows have no times, so they are forecast as the "
             "steps after training. For fitted values use decompose(), or fit on rows with dates "
-            "or with time='index'.",
-            UserWarning,
-            stacklevel=3,
+            "or with time='index'."
         )
     return rows
 

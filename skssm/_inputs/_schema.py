@@ -1,12 +1,12 @@
 """What a model remembers of its training input, and how new rows are read against it."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._typing import Floats, Ints
+from .._warnings import warn
 from ._grid import MAX_STEPS, Grid
 from ._row_times import find_stamps, integer_index, time_position
 from ._rows import Rows
@@ -165,11 +165,9 @@ class Schema(NamedTuple):
             problem = f"{self.owner} was fitted on undated rows, so it cannot place these dates"
             if position is not None:
                 raise ValueError(f"{problem}. Fit it on dated rows, or use forecast(steps).")
-            warnings.warn(
+            warn(
                 f"{problem}: the rows are taken as the next steps after training, in the order "
-                "given. Fit it on dated rows to predict by date.",
-                UserWarning,
-                stacklevel=5,
+                "given. Fit it on dated rows to predict by date."
             )
         elif self.index_start is not None and (index := integer_index(X, y)) is not None:
             steps = index.to_numpy(np.intp) - self.index_start

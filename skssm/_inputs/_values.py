@@ -1,6 +1,5 @@
 """Read and check the numbers in X and y, in scikit-learn's words where it has them."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 from sklearn.exceptions import DataConversionWarning
 
 from .._typing import Bools, Floats
+from .._warnings import warn
 from ._table import Table
 
 
@@ -40,11 +40,10 @@ def target_table(y: Any, owner: str, multi_output: bool) -> Table:
             "instead. For several series at once, use StateSpaceRegressor or Panel."
         )
     if table.ndim == 2 and not multi_output:
-        warnings.warn(
+        warn(
             "A column-vector y was passed when a 1d array was expected. Please change the shape "
             "of y to (n_samples, ), for example using ravel().",
             DataConversionWarning,
-            stacklevel=4,
         )
         table.ndim = 1
     return table
@@ -136,10 +135,10 @@ def check_columns(X: Table, names: tuple[str, ...] | None, n_columns: int, owner
         )
     if names is not None and X.names is None:
         message = f"X does not have valid feature names, but {owner} was fitted with feature names"
-        warnings.warn(message, UserWarning, stacklevel=5)
+        warn(message)
     elif names is None and X.names is not None:
         message = f"X has feature names, but {owner} was fitted without feature names"
-        warnings.warn(message, UserWarning, stacklevel=5)
+        warn(message)
 
 
 def _bullets(names: list[str]) -> str:
