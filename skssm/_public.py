@@ -6,7 +6,12 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 FORMAT = 1
+# Marks a saved array. NumPy's own pickles name private modules that move between its releases.
+_ARRAY = "skssm array"
+_SCALARS = frozenset([type(None), bool, int, float, str, bytes])
 
 
 def publish(namespace: Mapping[str, Any]) -> None:
@@ -30,6 +35,36 @@ def constructor_defaults(cls: type) -> dict[str, Any]:
     return {name: p.default for name, p in inspect.signature(cls).parameters.items()}
 
 
+def _pack(value: Any) -> Any:
+    """With built-in values in place of NumPy's, throughout lists, tuples and dicts."""
+    kind = type(value)
+    if kind in _SCALARS:
+        return value
+    if kind is dict:
+        return {_pack(key): _pack(item) for key, item in value.items()}
+    if kind is list or kind is tuple:
+        return kind([_pack(item) for item in value])
+    if isinstance(value, np.generic) and value.dtype.kind in "biufU":
+        return value.item()
+    if kind in (np.ndarray, np.memmap) and value.dtype.kind in "biufUMO":
+        data = _pack(value.ravel().tolist()) if value.dtype.kind == "O" else value.tobytes()
+        return {_ARRAY: data, "dtype": value.dtype.str, "shape": value.shape}
+    return value
+
+
+def _unpack(value: Any) -> Any:
+    kind = type(value)
+    if kind is list or kind is tuple:
+        return kind([_unpack(item) for item in value])
+    if kind is not dict:
+        return value
+    if _ARRAY not in value:
+        return {key: _unpack(item) for key, item in value.items()}
+    data, dtype = value[_ARRAY], np.dtype(value["dtype"])
+    flat = np.fromiter(_unpack(data), dtype) if dtype.kind == "O" else np.frombuffer(data, dtype)
+    return flat.astype(dtype.newbyteorder("=")).reshape(value["shape"])
+
+
 class Saved:
     """Pickles as a format number, the constructor's arguments and a plain fitted state.
 
@@ -48,10 +83,15 @@ class Saved:
 
     def __getstate__(self) -> dict[str, Any]:
         fitted = any(name in vars(self) for name in self._fitted_attributes)
+        attributes = {
+            name: value if type(value) in _SCALARS else _pack(value)
+            for name, value in vars(self).items()
+            if name not in self._fitted_attributes
+        }
         return {
             "format": FORMAT,
-            "attributes": {k: v for k, v in vars(self).items() if k not in self._fitted_attributes},
-            "fitted": self._save_fitted() if fitted else None,
+            "attributes": attributes,
+            "fitted": _pack(self._save_fitted()) if fitted else None,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -60,6 +100,6 @@ class Saved:
                 f"This {type(self).__name__} was saved in format {state['format']} by a newer "
                 f"skssm; this release reads formats up to {FORMAT}. Upgrade skssm to load it."
             )
-        vars(self).update(constructor_defaults(type(self)), **state["attributes"])  # type: ignore[arg-type]
+        vars(self).update(constructor_defaults(type(self)), **_unpack(state["attributes"]))  # type: ignore[arg-type]
         if state["fitted"] is not None:
-            self._load_fitted(state["fitted"])
+            self._load_fitted(_unpack(state["fitted"]))
