@@ -51,10 +51,10 @@ cdef class Sampler:
             "the normal variates have the wrong shape",
         )
         self.count = count
-        self.x = zeros((2, self.system.m + 1, count))
+        self.x = aligned((2, self.system.m + 1, count))
         self.innovations = empty((self.system.n, self.system.p, count))
-        self.coefficients = zeros((self.filter.regression.size, count))
-        self.scratch = empty((3, max(count, self.filter.stride)))
+        self.coefficients = aligned((self.filter.regression.size, count))
+        self.scratch = aligned((3, max(count, self.filter.stride)))
         errors = empty((self.system.n, self.trace.q, count))
         cdef double[:, :, ::1] out = errors
         with nogil:

@@ -68,9 +68,9 @@ cdef class Filter:
         self.m, self.n_static, self.n_diffuse = m, n_static, n_diffuse
         self.regression = Regression(1 + n_static + n_diffuse)
         self.stride = padded(m + self.regression.size)
-        self.S = empty((2, m + 1, self.stride))
+        self.S = aligned((2, m + 1, self.stride))
         self.collapsed = zeros((m + 1, self.regression.size))
-        self.scratch = zeros((3, self.stride + 4))
+        self.scratch = aligned((3, self.stride + 4))
         self.boost, self.where = zeros(n_diffuse + 1), empty(m + 1, INDEX)
         return 0
 
@@ -100,7 +100,7 @@ cdef class Filter:
         if after is not None:
             after.check(system.n, self.m + self.n_static)
         with nogil:
-            self.forward(system, None, before, after)
+            self.forward(system, 0, system.n, None, before, after)
 
     def read(self, Readout readout not None):
         """Fill a readout from the present state, whatever the times of its loadings."""
@@ -150,12 +150,12 @@ cdef class Filter:
                         )
 
     cdef int forward(
-        self, System system, Trace trace, Readout before, Readout after
+        self, System system, intp first, intp stop, Trace trace, Readout before, Readout after
     ) except -1 nogil:
         cdef intp t
         cdef unsigned mode = flush_subnormals()
         try:
-            for t in range(system.n):
+            for t in range(first, stop):
                 self.step(system, t, trace, before, after)
         finally:
             restore_subnormals(mode)
@@ -197,11 +197,9 @@ cdef class Filter:
             row[m + self.n_static - j] += z[m + j]
 
     cdef inline double* detach(self, const double* row) noexcept nogil:
-        """A zero-padded copy of a row's M part, for the regression to work on."""
-        cdef intp width = self.regression.width
+        """A copy of a row's M part, for the regression to work on."""
         cdef double* x = &self.scratch[1, 0]
-        quad_store(x + padded(width) - 4, quad_of(0))
-        copy(row + self.m, x, width)
+        copy(row + self.m, x, self.regression.width)
         return x
 
     cdef inline double observe(self, System system, intp t, intp i, double* row) noexcept nogil:

@@ -2,6 +2,7 @@
 
 cdef double LEAST_CURVATURE = 1e-10
 cdef double MODE_TOLERANCE = 1e-9
+cdef double ROUGH_MODE_TOLERANCE = 1e-2
 
 
 cdef enum:
@@ -75,7 +76,7 @@ cdef class Laplace:
     def solve(self, bint expected=False):
         """Find the mode. With `expected`, the approximation there uses Fisher's information."""
         with nogil:
-            self.search()
+            self.search(MODE_TOLERANCE)
             if expected and self.converged:
                 self.linearise(True)
                 self.smoother.forward()
@@ -204,7 +205,7 @@ cdef class Laplace:
                 # Weak observations are noisy, but at the end of its range a signal may be
                 # running off to infinity, and must be seen to stop.
                 if not isfinite(self.table[PEAK, t, i]):
-                    change *= max(1e-3, 1 / sqrt(max(variance, 1)))
+                    change *= max(0.1, 1 / sqrt(max(variance, 1)))
                 elif variance > 1:
                     change /= sqrt(variance)
                 size = max(size, change) if isfinite(change) else INFINITY
@@ -229,16 +230,16 @@ cdef class Laplace:
                 self.table[SIGNAL, t, i] = self.table[PRIOR_MEAN, t, i]
                 self.table[SCORE, t, i] = 0
 
-    cdef int search(self) except -1 nogil:
+    cdef int search(self, double tolerance) except -1 nogil:
         cdef bint was_warm = self.warm
         self.find_prior_mean()
-        self.climb()
+        self.climb(tolerance)
         if was_warm and not self.converged:
-            self.climb()
+            self.climb(tolerance)
         self.loglik = self.approximate_loglik() if self.converged else NAN
         return 0
 
-    cdef int climb(self) except -1 nogil:
+    cdef int climb(self, double tolerance) except -1 nogil:
         cdef double size, last_size = INFINITY, step, value
         cdef intp _halving
         if not self.warm:
@@ -263,7 +264,7 @@ cdef class Laplace:
             self.take_step(step)
             self.fall = value
             # The second clause is for steps that have sunk into rounding error.
-            if size < MODE_TOLERANCE or 0.5 * last_size < size < 1e-6:
+            if size < tolerance or 0.5 * last_size < size < 1e-6:
                 self.converged = self.warm = isfinite(value)
                 return 0
             last_size = size

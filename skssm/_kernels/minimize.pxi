@@ -3,25 +3,31 @@
 cdef double GRADIENT_STEP = 1e-5
 cdef double CURVATURE_STEP = 2e-4
 cdef double LONGEST_STEP = 2.0
+cdef double[3] OTHER_LENGTHS = [2.5, 0.4, 0.1]
+# A descent this close to a known optimum, and still above it, would end there.
+cdef double SAME_OPTIMUM = 0.1
 # When no step helps any more, a predicted gain below this is put down to rounding error.
 cdef double NOISE_GAIN = 1e-3
 
 
 def minimize(
     Objective objective not None, const double[::1] start, const double[::1] lower,
-    const double[::1] upper, intp max_iter, double tol,
+    const double[::1] upper, intp max_iter, double tol, const double[::1] known=None,
+    double known_cost=0,
 ):
     """Descend from `start` until the predicted gain is below `tol`.
 
-    Coordinates whose bounds are equal stay there. Returns the point, its cost, the number of
-    iterations and whether the search converged.
+    Coordinates whose bounds are equal stay there. The descent gives up on nearing the `known`
+    optimum. Returns the point, its cost, the number of iterations and whether it converged.
     """
     cdef intp size = objective.size
     require(
         start.shape[0] == size and lower.shape[0] == size and upper.shape[0] == size,
         "the start and bounds do not fit the objective",
     )
+    require(known is None or known.shape[0] == size, "the known optimum does not fit")
     cdef Descent descent = Descent(objective, start, lower, upper)
+    descent.known, descent.known_cost = known, known_cost
     with nogil:
         descent.run(max_iter, tol)
     return descent.point[:size], descent.cost, descent.n_iter, descent.converged
@@ -45,14 +51,14 @@ cdef class Descent:
     """BFGS, whose Hessian is measured afresh at the start, after a poor step and at the end."""
 
     cdef Objective objective
-    cdef const double[::1] lower, upper
+    cdef const double[::1] lower, upper, known
     cdef object point
     cdef double[::1] x, costs
     cdef double[:, ::1] points, vectors, hessian, factor
     cdef intp[::1] moving, free
     cdef intp size, k, n_points, n_iter
-    cdef double cost
-    cdef bint converged, full_hessian
+    cdef double cost, known_cost
+    cdef bint converged, full_hessian, has_slopes
 
     def __init__(
         self, Objective objective, const double[::1] start, const double[::1] lower,
@@ -95,7 +101,7 @@ cdef class Descent:
         if self.k == 0 or not isfinite(self.cost):
             return 0
         self.measure(True)
-        while self.n_iter < max_iter:
+        while self.n_iter < max_iter and not self.nears_known():
             self.n_iter += 1
             gain, before = self.find_direction(), self.cost
             if gain < tol and fresh:
@@ -115,6 +121,15 @@ cdef class Descent:
                 self.measure(self.full_hessian or gain >= tol)
                 fresh = True
         return 0
+
+    cdef bint nears_known(self) noexcept nogil:
+        cdef intp j
+        if self.known is None or self.cost <= self.known_cost:
+            return False
+        for j in range(self.size):
+            if fabs(self.x[j] - self.known[j]) > SAME_OPTIMUM:
+                return False
+        return True
 
     cdef int measure(self, bint with_hessian) except -1 nogil:
         """The gradient to second order, and the Hessian."""
@@ -167,24 +182,34 @@ cdef class Descent:
             return rise_near
         return rise_far if isfinite(rise_far) and rise_far * self.vectors[FAR, i] < 0 else 0
 
+    cdef void propose_slopes(self, const double* x) noexcept nogil:
+        cdef intp i, a
+        cdef double* point
+        cdef double step
+        for i in range(self.k):
+            a, point, step = self.moving[i], self.propose(), GRADIENT_STEP
+            if x[a] + step > self.upper[a]:
+                step = -min(step, x[a] - self.lower[a])
+            copy(x, point, self.size)
+            point[a] += step
+            self.vectors[NEAR, i] = step
+
     cdef int update(self) except -1 nogil:
         """A forward-difference gradient, and the BFGS update for the step just taken."""
-        cdef intp k = self.k, i, j, a
+        cdef intp k = self.k, i, j
         cdef double* gradient = &self.vectors[GRADIENT, 0]
         cdef double* change = &self.vectors[OLD_GRADIENT, 0]
         cdef double* moved = &self.vectors[MOVED, 0]
         cdef double* image = &self.vectors[SPARE, 0]
         cdef double* near = &self.vectors[NEAR, 0]
+        cdef double* beside = &self.vectors[FAR, 0]
         cdef double actual, expected, share
+        if not self.has_slopes:
+            self.propose_slopes(&self.x[0])
+            self.evaluate()
+            copy(&self.costs[0], beside, k)
         for i in range(k):
-            a = self.moving[i]
-            near[i] = GRADIENT_STEP if self.x[a] + GRADIENT_STEP <= self.upper[a] else (
-                -min(GRADIENT_STEP, self.x[a] - self.lower[a])
-            )
-            self.propose()[a] += near[i]
-        self.evaluate()
-        for i in range(k):
-            actual = (self.costs[i] - self.cost) / near[i] - self.hessian[i, i] * near[i] / 2
+            actual = (beside[i] - self.cost) / near[i] - self.hessian[i, i] * near[i] / 2
             if not isfinite(actual):
                 return self.measure(True)
             change[i], gradient[i] = actual - gradient[i], actual
@@ -277,31 +302,44 @@ cdef class Descent:
                 point[a] = self.upper[a]
 
     cdef int search_line(self, double gain, bint once) except -1 nogil:
-        """Move to a lower point along the direction, if there is one."""
-        cdef intp i, best = 0, count = 1 if once else self.objective.lanes
-        cdef double length = 2.5 if count > 1 else 1
-        cdef bint first = True
-        while True:
-            for i in range(count):
-                self.propose_step(length)
-                length *= 0.4 if first else 0.2
-            self.evaluate()
-            best = 0
-            for i in range(count):
-                if self.costs[i] < self.costs[best]:
-                    best = i
-            if self.costs[best] < self.cost:
-                break
-            if once or length < 1e-7:
-                return 0
-            first = False
-        if first and count == 1 and not once and self.cost - self.costs[0] > 1.2 * gain:
+        """Move to a lower point along the direction, if there is one.
+
+        With spare lanes, the full step goes together with its gradient and some other lengths.
+        """
+        cdef intp i, best = 0, lanes = self.objective.lanes, count = 1
+        cdef double length = 0.3
+        self.propose_step(1)
+        self.has_slopes = lanes > 1 and not once
+        if self.has_slopes:
+            count += (lanes - 1 - self.k % lanes)
+            for i in range(1, count):
+                self.propose_step(OTHER_LENGTHS[i - 1])
+            self.propose_slopes(&self.points[0, 0])
+        self.evaluate()
+        for i in range(1, count):
+            if self.cost - self.costs[i] > 1.3 * max(self.cost - self.costs[best], 0):
+                best = i
+        if count == 1 and not once and self.cost - self.costs[0] > 1.25 * gain > 1e-3:
             # The model undershoots, as it does down the tail of an exponential.
-            self.n_points = 1
+            self.n_points = self.k + 1
             self.propose_step(2.5)
             self.n_points = 0
-            self.objective.evaluate(&self.points[1, 0], 1, &self.costs[1])
-            best = self.costs[1] < self.costs[0]
+            self.objective.evaluate(&self.points[self.k + 1, 0], 1, &self.costs[self.k + 1])
+            best = (self.k + 1) * (self.costs[self.k + 1] < self.costs[0])
+        self.has_slopes &= best == 0 and self.costs[0] < self.cost
+        if self.has_slopes:
+            copy(&self.costs[count], &self.vectors[FAR, 0], self.k)
+        while not self.costs[best] < self.cost:
+            if once or length < 1e-7:
+                return 0
+            for i in range(lanes):
+                self.propose_step(length)
+                length *= 0.3
+            self.evaluate()
+            best = 0
+            for i in range(lanes):
+                if self.costs[i] < self.costs[best]:
+                    best = i
         for i in range(self.k):
             self.vectors[MOVED, i] = self.points[best, self.moving[i]] - self.x[self.moving[i]]
         copy(&self.points[best, 0], &self.x[0], self.size)

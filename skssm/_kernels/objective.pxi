@@ -7,16 +7,19 @@ cdef class Objective:
     """
 
     cdef readonly intp size, lanes, n_evaluations
+    cdef bint rough
 
-    def costs(self, const double[:, ::1] points):
-        """The cost of each row."""
+    def costs(self, const double[:, ::1] points, bint rough=False):
+        """The cost of each row; if `rough`, perhaps only to a few decimals."""
         require(points.shape[1] == self.size, "the points have the wrong length")
         result = empty(points.shape[0])
         cdef double[::1] out = result
         cdef double nothing = 0
         if points.shape[0] > 0:
+            self.rough = rough
             with nogil:
                 self.evaluate(&points[0, 0] if self.size else &nothing, points.shape[0], &out[0])
+            self.rough = False
         return result
 
     cdef int evaluate(self, const double* points, intp count, double* out) except -1 nogil:
@@ -77,7 +80,7 @@ cdef class Likelihood(Objective):
         """Returns whether the parameters are admissible."""
         return False
 
-    cdef int finish(self) except -1 nogil:
+    cdef int finish(self, const double* points) except -1 nogil:
         return 0
 
     def parameters(self, const double[::1] x):
@@ -102,7 +105,7 @@ cdef class Likelihood(Objective):
             for lane in range(used):
                 self.coordinates.write(points + (first + lane) * self.size, self.tape)
                 self.valid[lane] = self.tape.run() and self.load(lane)
-            self.finish()
+            self.finish(points + first * self.size)
             for lane in range(used):
                 out[first + lane] = self.cost(self.sums[lane]) if self.valid[lane] else INFINITY
             first += used

@@ -12,6 +12,7 @@ cdef class Regression:
     are taken from the last column down, so that dropping the diffuse states shortens the rows.
     Pivot j says coefficient j + U[j] . (1, lower coefficients) ~ N(0, variance[j]). Keeping
     variances instead of weights admits exact rows (F = 0) and empty pivots (infinite variance).
+    Loops run over whole quads, so entries from j on, in U[j] and in a reduced row, are junk.
     """
 
     cdef readonly intp size, width, n_empty
@@ -22,7 +23,7 @@ cdef class Regression:
     def __init__(self, intp size):
         require(size > 0, "a regression needs its data column")
         self.size = size
-        self.U = zeros((size, padded(size)))
+        self.U = aligned((size, padded(size)))
         self.variance, self.norm, self.exact_norm = empty(size), empty(size), empty(size)
         self.reset()
 
@@ -65,7 +66,6 @@ cdef class Regression:
             entry = x[j]
             if entry == 0:
                 continue
-            x[j] = 0
             row = &self.U[j, 0]
             if self.variance[j] == INFINITY:
                 if not self.is_new(j, entry, F):
@@ -104,7 +104,7 @@ cdef class Regression:
         cdef double entry
         for j in range(self.width - 1, lowest - 1, -1):
             entry = x[j]
-            x[j] = spread[j] = 0
+            spread[j] = 0
             if entry == 0:
                 continue
             if self.variance[j] != INFINITY:

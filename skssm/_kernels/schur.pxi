@@ -66,10 +66,10 @@ cdef class SchurLikelihood(Likelihood):
             longest = max(longest, sources[j, SOURCE_Q])
         self.sources, self.filters, self.data, self.first_rows = sources, filters, data, first_rows
         self.n_diffuse, self.lanes = n_diffuse, LANES
-        self.gamma, self.ar = zeros((self.order + 1, LANES)), zeros((self.order + 1, LANES))
-        self.gain, self.change = zeros((self.order + 1, LANES)), zeros((self.order + 1, LANES))
-        self.states, self.errors = zeros((width, self.order + 1, LANES)), zeros((width, LANES))
-        self.gram, self.normal = zeros((width, width, LANES)), zeros((width, width))
+        cdef double[:, :, ::1] windows = aligned((width + 4, self.order + 1, LANES))
+        self.gamma, self.ar, self.gain, self.change = windows[0], windows[1], windows[2], windows[3]
+        self.states, self.errors = windows[4:], aligned((width, LANES))
+        self.gram, self.normal = aligned((width, width, LANES)), empty((width, width))
         self.scratch = zeros((5, self.order + filters.shape[1] + longest + 2))
         self.lags = zeros(self.order + 1, INDEX)
 
@@ -110,7 +110,7 @@ cdef class SchurLikelihood(Likelihood):
             self.gamma[h, lane], self.ar[h, lane] = total[h], -polynomial[h]
         return total[0] > 0
 
-    cdef int finish(self) except -1 nogil:
+    cdef int finish(self, const double* points) except -1 nogil:
         cdef intp lane, h
         cdef double[LANES] last
         cdef LogProduct[LANES] determinants

@@ -33,7 +33,7 @@ cdef class Smoother:
 
     cdef int forward(self) except -1 nogil:
         self.filter.start(self.system)
-        return self.filter.forward(self.system, self.trace, None, None)
+        return self.filter.forward(self.system, 0, self.system.n, self.trace, None, None)
 
     cdef int check_run(self) except -1:
         return require(self.filter.time == self.system.n, "the forward pass has not run")
@@ -139,8 +139,8 @@ cdef class Information:
         self.smoother, self.filter = smoother, smoother.filter
         transposed = np.asarray(smoother.system.transition.matrices).transpose(0, 2, 1)
         self.backwards = Transition(np.ascontiguousarray(transposed), self.filter.stride)
-        self.B = zeros((2, self.filter.m + 1, self.filter.stride))
-        self.scratch = zeros((2, self.filter.stride))
+        self.B = aligned((2, self.filter.m + 1, self.filter.stride))
+        self.scratch = aligned((2, self.filter.stride))
 
     cdef int run(self, Readout states, Readout shocks, Readout errors) except -1 nogil:
         cdef intp t, i, stride = self.filter.stride, p = self.smoother.system.p

@@ -1,12 +1,13 @@
 # Declarations, shape checks and Ctrl-C handling that every kernel shares.
 
 cimport cython
+from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport (
     INFINITY, NAN, M_PI, cos, exp, expm1, fabs, isfinite, isnan, lgamma, log, log1p, sin, sqrt,
     tanh,
 )
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 import numpy as np
 
@@ -38,12 +39,26 @@ cdef double INTERRUPT_INTERVAL = 5e7
 
 cdef object zeros = np.zeros
 cdef object empty = np.empty
+cdef object ndarray = np.ndarray
 cdef object INDEX = np.dtype(np.intp)
 
 
 def has_avx2():
     """Whether this processor runs the AVX2 + FMA build."""
     return bool(cpu_has_avx2())
+
+
+cdef object aligned(tuple shape):
+    """Zeros that start on a cache line: a quad that straddles two costs double."""
+    cdef intp size = 1, skip
+    for length in shape:
+        size *= <intp>length
+    block = zeros(size + 8)
+    cdef Py_buffer view
+    PyObject_GetBuffer(block, &view, PyBUF_SIMPLE)
+    skip = (64 - <size_t>view.buf % 64) % 64 // 8
+    PyBuffer_Release(&view)
+    return ndarray(shape, None, block, 8 * skip)
 
 
 cdef inline int require(bint condition, str message) except -1:

@@ -54,9 +54,9 @@ cdef class Transition:
                 run[0], run[1], run[2] = i, j, 1
                 self.n_runs += 1
         self.values = empty(count + 1)
-        self.mixed = zeros((self.n_mixing + 1, padded(width)))
+        self.mixed = aligned((self.n_mixing + 1, padded(width)))
         if self.n_mixing >= TRANSPOSE_FROM:
-            self.turned = zeros((m + 1, padded(self.n_mixing)))
+            self.turned = aligned((m + 1, padded(self.n_mixing)))
         self.load(0)
 
     cdef void load(self, intp t) noexcept nogil:

@@ -1,5 +1,6 @@
 """One fitter for every model."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ from skssm.estimation._options import MaximumLikelihood, check_names
 from skssm.estimation._parameterizations import search_auxiliary
 from skssm.estimation._search import Optimum, Search
 from skssm.estimation._separation import with_pseudo_counts
-from skssm.estimation._space import SearchSpace, check_value
+from skssm.estimation._space import SearchSpace, check_value, shared_space
 from skssm.estimation._spectral import whittle_loglik
 from skssm.statespace._likelihood import loglik, profile_term
 from skssm.statespace._posterior import Posterior
@@ -94,7 +95,7 @@ def estimate(
         inputs, y = with_pseudo_counts(model, problem.inputs, problem.y)
         fitter = Fitter(problem._replace(inputs=inputs, y=y), data, options, simulation)
     values, best = fitter.fit(options.start if start is None else start)
-    free = fitter.space.free
+    free = fitter.space.free.tolist()
     return Estimate(
         values, free, problem.aliased, best.converged, best.n_iter, separated, unidentified
     )
@@ -113,8 +114,7 @@ class Fitter:
         self.problem, self.data, self.options, self.simulation = problem, data, options, simulation
         self.space = self._space()
         self.likelihood = self._likelihood(problem, data, self.space)
-        self.centre_cost, self.centre_noise = self._measure(self.space.centre)
-        if data is not None and not self.centre_noise < 1e-7:
+        if data is not None and not self._is_accurate(self.space.centre):
             self._leave_fast_path()
 
     def _likelihood(
@@ -128,24 +128,20 @@ class Fitter:
         self.data = None
         self.likelihood = self._likelihood(self.problem, None, self.space)
 
-    def _measure(self, x: Floats) -> tuple[float, float]:
-        """The cost at x and, on the fast path, its rounding error.
+    def _is_accurate(self, x: Floats) -> bool:
+        """Whether the fast path keeps its digits at x.
 
         Differencing squares the conditioning, which shows when repeated unit roots meet tiny
         variances. A third difference over steps too small to matter is all rounding error.
         """
-        if self.data is None:
-            return (
-                (0.0, 0.0)
-                if self.problem.layout.gaussian
-                else (self.likelihood.costs(x[None])[0], 0.0)
-            )
         a, b, c, d = self.likelihood.costs(x + _NUDGES).tolist()
-        return a, abs(a - 3 * b + 3 * c - d)
+        return abs(a - 3 * b + 3 * c - d) < 1e-8 + 1e-11 * len(self.problem.y)
 
     def is_separated(self) -> bool:
-        families = self.problem.layout.families
-        return self.centre_cost == np.inf and any(family.discrete for family in families)
+        """Whether the signal has no mode, which does not depend on the variances."""
+        if not any(family.discrete for family in self.problem.layout.families):
+            return False
+        return bool(self.likelihood.costs(self.space.centre[None])[0] == np.inf)
 
     def _needs_python(self) -> bool:
         """Whether the likelihood asked for is one that the kernels do not evaluate alone."""
@@ -180,8 +176,11 @@ class Fitter:
         units = _units(self.problem, concentrated)
         if layout.gaussian and not concentrated and free:
             units = self._calibrated(units, sorted({*free, *variances}))
-        n, chosen = len(self.problem.y), [units[j] for j in free]
-        return SearchSpace(layout.parameters, free, chosen, n, concentrated, options.bounds)
+        # The space needs only the order of n, and folds of similar length can then share one.
+        n, chosen = 2 ** round(math.log2(len(self.problem.y))), tuple([units[j] for j in free])
+        if options.bounds:
+            return SearchSpace(layout.parameters, free, chosen, n, concentrated, options.bounds)
+        return shared_space(layout, tuple(free), chosen, n, concentrated)
 
     def _calibrated(self, units: list[float], free: list[int]) -> list[float]:
         """Units on the scale of what the model leaves unexplained, which y's own may dwarf."""
@@ -206,7 +205,7 @@ class Fitter:
         else:
             best = self._in_time(starts)
         values = self._values(best.x)
-        if not np.isfinite(best.cost) or not np.isfinite(values).all():
+        if not math.isfinite(best.cost + sum(values.tolist())):
             self.problem.layout.registers(ordinary_values(self.problem.layout, self.problem.values))
             raise ValueError(
                 "The likelihood is not finite at any parameters tried. Check that the fixed "
@@ -215,23 +214,36 @@ class Fitter:
         return values, best
 
     def _in_time(self, starts: list[Floats] | None) -> Optimum:
-        problem, space = self.problem, self.space
-        n, rows = len(problem.y), max(_SEARCH_ROWS, 30 * len(problem.layout.state_names))
-        best = None
-        if n > 4 * rows and starts is None and self.options.transform is None:
-            part = problem.window(n - rows, n)
-            data = self.data and difference(part.layout, part.inputs, part.y, part.aliased)
-            rough = self._optimise(self._likelihood(part, data, space), None, 1e-3)
-            if np.isfinite(rough.cost) and np.isfinite(part.y).mean() > 0.1:
-                best = self._finish(self.likelihood, [rough.x])
-        if best is None:
+        space, best = self.space, None
+        if starts is None and self.options.transform is None and (rough := self._stand_in()):
+            found = self._optimise(rough, None, 1e-2)
+            if found.cost < np.inf:
+                best = self._finish(self.likelihood, [found.x])
+        if best is None or best.cost == np.inf:
             best = self._optimise(self.likelihood, starts)
-        if self.data is not None and not self._measure(best.x)[1] < 1e-8 + 1e-11 * n:
+        if self.data is not None and not self._is_accurate(best.x):
             self._leave_fast_path()
             best = self._finish(self.likelihood, [best.x, space.centre])
-        if self._needs_python() and np.isfinite(best.cost):
+        if self._needs_python() and best.cost < np.inf:
             best = self._search(self._in_python(self._full_loglik)).descend(best.x)
         return best
+
+    def _stand_in(self) -> kernels.Likelihood | None:
+        """For a long series, a cheaper likelihood with about the same optima.
+
+        It has fewer rows, or least-squares residuals in place of the regressors.
+        """
+        problem, data, n = self.problem, self.data, len(self.problem.y)
+        rows = max(_SEARCH_ROWS, 30 * len(problem.layout.state_names))
+        if n > 4 * rows and np.isfinite(problem.y[-rows:]).mean() > 0.2:
+            problem = problem.window(n - rows, n)
+            data = data and difference(problem.layout, problem.inputs, problem.y, problem.aliased)
+        if data is not None and not data.n_gaps and n > 200 * (data.columns.shape[1] - 1) > 0:
+            residuals = np.ascontiguousarray(data.columns[:, -1:])
+            data = data._replace(columns=residuals, first_rows=data.first_rows[-1:])
+        if problem is self.problem and data is self.data:
+            return None
+        return self._likelihood(problem, data, self.space)
 
     def _search(self, objective: kernels.Objective, tol: float = 0.0) -> Search:
         return Search(objective, self.space, self.options.max_iter, max(self.options.tol, tol))
@@ -244,18 +256,13 @@ class Fitter:
             start = (starts or [self.space.centre])[0]
             return search_auxiliary(search, start, self.options.transform, self.problem.y)
         best = search.best_of(starts or search.screen(self._n_starts(objective)))
-        return search.probe(best, self._moving_axes()) if np.isfinite(best.cost) else best
+        return search.probe(best, self.space.moving) if best.cost < np.inf else best
 
     def _finish(self, objective: kernels.Objective, starts: list[Floats]) -> Optimum:
         """From near the optimum, only a variance at about zero can still be in the wrong basin."""
         search = self._search(objective)
         best = search.best_of(starts)
-        return search.probe(best, [j for j in self.space.variances if best.x[j] < 1])
-
-    def _moving_axes(self) -> list[int]:
-        space = self.space
-        held = space.variances if space.concentrated and len(space.variances) == 1 else []
-        return [j for j in range(len(space.axes)) if j not in held]
+        return search.probe(best, tuple(j for j in self.space.variances if best.x[j] < 1))
 
     def _n_starts(self, objective: kernels.Objective) -> int:
         """Rival optima come with more parameters, and fade as each gets more rows."""

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from skssm._kernels import kernels
-from skssm._typing import Floats
+from skssm._typing import Bools, Floats
 from skssm.components._block import check_number
+from skssm.components._layout import Layout
 from skssm.components._program import Parameter
 
 # As in the kernels' coordinates.
@@ -18,6 +19,8 @@ _LINEAR, _VARIANCE, _POSITIVE, _CORRELATION = range(4)
 _MOST_CORRELATED = 7.0
 # A variance may be this many times the one that is held still, before they change roles.
 _LARGEST_RATIO = 100.0
+# Starts closer than this in the unit cube usually share an optimum.
+_SAME_BASIN = 0.3
 _ADMISSIBLE = {
     "variance": (0.0, math.inf),
     "damping": (0.0, 1.0),
@@ -67,6 +70,7 @@ def _variance_axis(parameter: Parameter, unit: float, n: int, concentrated: bool
 
 def _axis(parameter: Parameter, unit: float, n: int, concentrated: bool, by_partials: bool) -> Axis:
     kind = parameter.kind
+    probes: Sequence[float]
     if kind == "variance":
         return _variance_axis(parameter, unit, n, concentrated)
     if kind == "loading":
@@ -109,7 +113,7 @@ class SearchSpace:
         concentrated: bool,
         bounds: Mapping[str, Any] | None = None,
     ) -> None:
-        self.free, self.concentrated = list(free), concentrated
+        self.free, self.concentrated = np.array(free, dtype=np.intp), concentrated
         self.parameters = [parameters[j] for j in free]
         bounds = bounds or {}
         # A polynomial that is partly fixed or bounded is searched by its coefficients.
@@ -134,10 +138,14 @@ class SearchSpace:
         self.scales, self.lower, self.upper, centre, self._low, self._high = numbers
         self.centre = np.minimum(np.maximum(centre, self.lower), self.upper)
         self.variances = [j for j, axis in enumerate(self.axes) if axis.kind == _VARIANCE]
-        self._floors = [self.axes[j].scale / units[j] for j in self.variances]
+        self._floors = [(j, self.axes[j].scale / units[j]) for j in self.variances]
         self._table = np.array(table, dtype=np.intp).reshape(-1, 3)
         self._rows = np.array(list(self.polynomials.values()), dtype=np.intp).reshape(-1, 3)
         self.n_moving = len(free) - concentrated
+        held = self.variances if concentrated and len(self.variances) == 1 else []
+        self.moving = tuple(j for j in range(len(free)) if j not in held)
+        self._candidates: dict[int, tuple[Floats, Bools]] = {}
+        self._probes: dict[tuple[int, ...], tuple[list[tuple[int, float]], Bools, Floats]] = {}
 
     def coordinates(self) -> kernels.Coordinates:
         return kernels.Coordinates(self._table, self.scales, self._rows)
@@ -158,29 +166,52 @@ class SearchSpace:
 
     def normalised(self, x: Floats) -> tuple[Floats, int, float]:
         """The same ratios with the largest variance at its unit; which one; and its old size."""
-        sizes = [f * math.expm1(x[j]) for j, f in zip(self.variances, self._floors, strict=True)]
+        if len(self.variances) == 1:
+            return x, self.variances[0], 1.0
+        values = x.tolist()
+        sizes = [floor * math.expm1(values[j]) for j, floor in self._floors]
         largest = max(sizes)
         if largest == 0:
             sizes[0] = largest = 1.0
-        x = x.copy()
-        for j, floor, size in zip(self.variances, self._floors, sizes, strict=True):
-            x[j] = math.log1p(size / largest / floor)
-        return x, self.variances[sizes.index(largest)], largest
+        for (j, floor), size in zip(self._floors, sizes, strict=True):
+            values[j] = math.log1p(size / largest / floor)
+        return np.array(values), self.variances[sizes.index(largest)], largest
 
-    def candidates(self, count: int) -> tuple[Floats, Floats]:
-        """The centre and points that fill the usual ranges, and their places in the unit cube."""
-        places = _unit_cube(len(self.axes), count, tuple(self.variances) * self.concentrated)
-        points = self._low + places * (self._high - self._low)
-        points[0] = self.centre
-        return np.minimum(np.maximum(points, self.lower), self.upper), places
+    @cached_property
+    def bounds_holding(self) -> dict[int, tuple[Floats, Floats]]:
+        """For each variance, the bounds that hold it at its unit."""
+        bounds = {j: (self.lower.copy(), self.upper.copy()) for j in self.variances}
+        for j, floor in self._floors:
+            bounds[j][0][j] = bounds[j][1][j] = math.log1p(1 / floor)
+        return bounds
 
-    def probes(self, x: Floats, axes: Sequence[int]) -> tuple[Floats, list[int]]:
-        """Copies of x with one coordinate changed, and which."""
-        changed = [j for j in axes for _ in self.axes[j].probes]
-        points = np.empty((len(changed), len(x)))
-        points[:] = x
-        points[range(len(changed)), changed] = [v for j in axes for v in self.axes[j].probes]
-        return points, changed
+    def candidates(self, n_starts: int) -> tuple[Floats, Bools]:
+        """The centre and points that fill the usual ranges, and which lie close together."""
+        if n_starts not in self._candidates:
+            size, ratios = self.n_moving, tuple(self.variances) * self.concentrated
+            count = 4 * min(size * n_starts * (1 + size // 2) + (size > 1), 8 * n_starts)
+            places, neighbours = _unit_cube(len(self.axes), count, ratios)
+            points = self._low + places * (self._high - self._low)
+            points[0] = self.centre
+            self._candidates[n_starts] = np.clip(points, self.lower, self.upper), neighbours
+        return self._candidates[n_starts]
+
+    def probes(self, x: Floats, axes: tuple[int, ...]) -> tuple[Floats, list[tuple[int, float]]]:
+        """Copies of x with one coordinate changed; and which, to what."""
+        if axes not in self._probes:
+            changes = [(j, float(value)) for j in axes for value in self.axes[j].probes]
+            changed = np.equal.outer([j for j, _ in changes], np.arange(len(x)))
+            self._probes[axes] = changes, changed, np.array([v for _, v in changes])[:, None]
+        changes, changed, values = self._probes[axes]
+        return np.where(changed, values, x), changes
+
+
+@lru_cache(maxsize=1024)
+def shared_space(
+    layout: Layout, free: tuple[int, ...], units: tuple[float, ...], n: int, concentrated: bool
+) -> SearchSpace:
+    """A space without bounds of the user's. It holds no data, so fits can share it."""
+    return SearchSpace(layout.parameters, free, units, n, concentrated)
 
 
 def _bounded(axis: Axis, parameter: Parameter, bounds: Any) -> Axis:
@@ -202,8 +233,11 @@ def _bounded(axis: Axis, parameter: Parameter, bounds: Any) -> Axis:
 
 
 @cache
-def _unit_cube(size: int, count: int, ratios: tuple[int, ...]) -> Floats:
-    """An additive recurrence, which fills a cube evenly. The largest of `ratios` is at the top."""
+def _unit_cube(size: int, count: int, ratios: tuple[int, ...]) -> tuple[Floats, Bools]:
+    """Points that fill a cube evenly, by an additive recurrence, and which lie close together.
+
+    Of the `ratios`, the largest is raised to where a variance has its unit.
+    """
     root = 2.0
     for _ in range(40):
         root = (1 + root) ** (1 / (size + 1))
@@ -211,4 +245,4 @@ def _unit_cube(size: int, count: int, ratios: tuple[int, ...]) -> Floats:
     if ratios:
         columns = np.array(ratios)
         places[np.arange(count), columns[places[:, columns].argmax(axis=1)]] = 1.25 / 1.35
-    return places
+    return places, np.array([np.abs(places - place).max(axis=1) < _SAME_BASIN for place in places])
