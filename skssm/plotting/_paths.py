@@ -1,0 +1,159 @@
+"""Components and coefficients over time, a panel for each."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from skssm.plotting._canvas import draw_band, draw_line, panels, time_axis
+from skssm.plotting._models import find_series, open_estimator
+from skssm.statespace._checks import interval_probabilities
+
+
+class _Paths:
+    _method: str
+    _noun: str
+
+    def __init__(
+        self, *, mean: pd.DataFrame, std: pd.DataFrame, coverage: float | None = 0.9
+    ) -> None:
+        self.mean, self.std, self.coverage = mean, std, coverage
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        *,
+        kind: str = "smoothed",
+        coverage: float | None = 0.9,
+        columns: list[str] | None = None,
+        series: str | int = 0,
+        ax: Any = None,
+        **line_kw: Any,
+    ) -> Self:
+        """Plot a fitted model over its training span.
+
+        Parameters
+        ----------
+        estimator : estimator
+            A fitted skssm model, alone, at the end of a Pipeline or in a search.
+        kind : {"smoothed", "filtered", "predicted"}, default="smoothed"
+            Given all of y, y up to each step, or y before it.
+        coverage : float or None, default=0.9
+            The probability inside the bands; None draws none.
+        columns : list of str, optional
+            The names to draw; by default all.
+        series : str or int, default=0
+            The column of y, if there are several.
+        ax : Axes or list of Axes, optional
+        **line_kw
+            As in `plot`.
+
+        Returns
+        -------
+        display
+        """
+        model = open_estimator(estimator).model
+        name = model._fitted.schema.target_names[find_series(model, series)[0]]
+        mean, std = getattr(model, cls._method)(kind, return_std=True)
+        if isinstance(mean.columns, pd.MultiIndex):
+            own = mean.columns.get_level_values(0) == name
+            mean, std = (table.loc[:, own].droplevel(0, axis=1) for table in (mean, std))
+        if mean.columns.empty:
+            raise ValueError(f"This model has no {cls._noun} to plot.")
+        if columns is not None:
+            chosen = [columns] if isinstance(columns, str) else list(columns)
+            if not chosen or not set(chosen) <= set(mean.columns):
+                raise ValueError(f"columns must be among {list(mean.columns)}; got {columns!r}.")
+            mean, std = mean[chosen], std[chosen]
+        return cls(mean=mean, std=std, coverage=coverage).plot(ax, **line_kw)
+
+    def plot(self, ax: Any = None, **line_kw: Any) -> Self:
+        """Draw the display.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            One for each panel, or one to divide among them. By default a new figure.
+        **line_kw
+            Properties of the lines, such as `color` and `label`.
+
+        Returns
+        -------
+        self
+        """
+        reach = None if self.coverage is None else ndtri(interval_probabilities(self.coverage)[1])
+        count = self.mean.shape[1]
+        axes = panels(ax, [[i] for i in range(count)], (8, 1 + 1.6 * count), stacked=True)
+        self.lines_, self.bands_ = [], []
+        for panel, name in zip(axes, self.mean.columns, strict=True):
+            mean, std = self.mean[name], self.std[name].to_numpy()
+            # The mean of something that the data do not identify is arbitrary.
+            line = draw_line(panel, mean.where(np.isfinite(std)), **line_kw)
+            self.lines_.append(line)
+            self._decorate(panel)
+            if reach is not None:
+                centre = np.where(np.isinf(std), 0.0, mean)
+                bounds = centre - reach * std, centre + reach * std
+                style = {"color": line.get_color(), "alpha": 0.2}
+                self.bands_.append(draw_band(panel, mean.index, *bounds, **style))
+            if np.isinf(std).all():
+                panel.set_yticks([])
+                note = "not identified by the data"
+                panel.text(0.5, 0.5, note, ha="center", va="center", transform=panel.transAxes)
+            time_axis(panel, mean.index)
+            panel.margins(x=0.01)
+            panel.set_title(str(name), loc="left", fontsize="medium", parse_math=False)
+        self.axes_, self.figure_ = axes, axes[0].figure
+        return self
+
+    def _decorate(self, ax: Any) -> None:
+        pass
+
+
+class ComponentsDisplay(_Paths):
+    """Each component over time, with a band, on the link or Box-Cox scale.
+
+    Make one with `from_estimator`.
+
+    Parameters
+    ----------
+    mean, std : DataFrame
+        As `decompose` gives them.
+    coverage : float or None, default=0.9
+
+    Attributes
+    ----------
+    figure_ : Figure
+    axes_ : ndarray of Axes
+    lines_, bands_ : list
+        The artists of each panel.
+    """
+
+    _method, _noun = "decompose", "components"
+
+
+class CoefficientPathDisplay(_Paths):
+    """Each regressor's coefficient over time, with a band and a line at zero.
+
+    Make one with `from_estimator`.
+
+    Parameters
+    ----------
+    mean, std : DataFrame
+        As `coef_path` gives them.
+    coverage : float or None, default=0.9
+
+    Attributes
+    ----------
+    figure_ : Figure
+    axes_ : ndarray of Axes
+    lines_, bands_ : list
+        The artists of each panel.
+    """
+
+    _method, _noun = "coef_path", "regressors"
+
+    def _decorate(self, ax: Any) -> None:
+        ax.axhline(0, color="0.5", linewidth=0.8)
