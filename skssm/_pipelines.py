@@ -1,0 +1,42 @@
+"""Reach the model inside pipelines and searches, and choose the rows that it is given."""
+
+from typing import Any, NamedTuple
+
+from sklearn.pipeline import Pipeline
+
+from skssm._inputs import Rows
+
+
+class Unwrapped(NamedTuple):
+    """The last estimator, and the transformers that X passes through on its way there."""
+
+    transformers: list[Any]
+    model: Any
+
+    def transform(self, X: Any) -> Any:
+        for transformer in self.transformers:
+            X = transformer.transform(X)
+        return X
+
+
+def unwrap(estimator: Any) -> Unwrapped:
+    """Open nested pipelines and searches. An unfitted search gives the estimator that it tunes."""
+    transformers: list[Any] = []
+    while True:
+        if isinstance(estimator, Pipeline):
+            *earlier, estimator = (step for _, step in estimator.steps)
+            transformers += [step for step in earlier if not isinstance(step, str | None)]
+        elif hasattr(estimator, "best_estimator_"):
+            estimator = estimator.best_estimator_
+        elif all(hasattr(estimator, name) for name in ("estimator", "cv", "refit")):
+            if not estimator.refit:
+                raise ValueError("A search with refit=False keeps no model to predict with.")
+            estimator = estimator.estimator
+        else:
+            return Unwrapped(transformers, estimator)
+
+
+def select_rows(rows: Rows, chosen: Any) -> Rows:
+    """The rows under a mask or in a slice, each still at its own step."""
+    exposure, y = (None if part is None else part[chosen] for part in (rows.exposure, rows.y))
+    return Rows(rows.steps[chosen], rows.X[chosen], exposure, y, True)
