@@ -1,8 +1,9 @@
 """Validate forecasts in order of time."""
 
 from skssm._public import publish
+from skssm.model_selection._backtest import backtest
 from skssm.model_selection._splitter import PanelTimeSeriesSplit
 
-__all__ = ["PanelTimeSeriesSplit"]
+__all__ = ["PanelTimeSeriesSplit", "backtest"]
 
 publish(globals())

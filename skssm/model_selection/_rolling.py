@@ -1,0 +1,144 @@
+"""Fit once, then forecast from one origin after another."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.base import clone
+
+from skssm._estimators._base import BaseStateSpace
+from skssm._inputs import Rows, take_rows
+from skssm._panel._panel import Panel
+from skssm._panel._predicting import RowJob
+from skssm._pipelines import Unwrapped, select_rows, unwrap
+from skssm._typing import Floats
+from skssm.model_selection._timeline import Timeline
+from skssm.statespace._checks import interval_probabilities
+
+
+class Origin(NamedTuple):
+    """The rows before `known` lie at or before `step`; those from there to `stop` are forecast."""
+
+    step: int
+    known: int
+    stop: int
+
+
+class Run(NamedTuple):
+    """Origins that share one fit, on the rows from `start` to the first of them."""
+
+    start: int
+    origins: list[Origin]
+
+
+def roll(estimator: Any, data: Timeline, run: Run, coverage: float | None) -> Iterator[Floats]:
+    """For each origin, the forecast, lower and upper bound: (rows, series, 3)."""
+    fitted_rows, n_done = run.origins[0].known, 0
+    try:
+        inner = unwrap(clone(estimator).fit(*data.between(run.start, fitted_rows)))
+        if isinstance(inner.model, BaseStateSpace):
+            advance = _filtering
+        else:
+            advance = _in_groups if isinstance(inner.model, Panel) else _unchanged
+        for forecasts in advance(inner, data, run, coverage):
+            yield forecasts
+            n_done += 1
+    except Exception as error:
+        label = data.labels(np.array([run.origins[n_done].step]))[0]
+        error.add_note(f"The backtest was at the origin {label}.")
+        raise
+
+
+def _filtering(
+    inner: Unwrapped, data: Timeline, run: Run, coverage: float | None
+) -> Iterator[Floats]:
+    """`partial_fit`, `predict` and `predict_interval`, without reading the same rows thrice."""
+    model, first, seen = inner.model, run.origins[0].known, 0
+    _check_clock(model, data, run)
+    n_fitted = model._fitted.model.n
+
+    def read(stop: int) -> Rows:
+        X, y = data.between(first, stop)
+        rows = model._read(inner.transform(X), y)
+        if model._fitted.schema.dated:
+            return rows
+        return rows._replace(steps=n_fitted + np.arange(stop - first))
+
+    # A transformer may look ahead in X, so it is shown nothing beyond the horizon.
+    whole = None if inner.transformers else read(run.origins[-1].stop)
+    for origin in run.origins:
+        rows, known = whole or read(origin.stop), origin.known - first
+        if known > seen:
+            model._state = model._state.appended(select_rows(rows, slice(seen, known)))
+            seen = known
+        yield _forecasts(model, select_rows(rows, slice(known, origin.stop - first)), coverage)
+
+
+def _check_clock(model: BaseStateSpace, data: Timeline, run: Run) -> None:
+    """The model and the backtest must agree on what a step is."""
+    if model._fitted.schema.dated:
+        if data.grid is None:
+            raise ValueError(
+                "The model finds times in the transformed X, but the backtest finds none in X as "
+                "given. Name their column with backtest(..., time=)."
+            )
+    elif (np.diff(data.steps[run.start : run.origins[-1].stop]) > 1).any():
+        raise ValueError(
+            "The times have holes, but they do not reach the model, which would take the rows as "
+            "consecutive. Pass the column of times on to it, and name it with its time=."
+        )
+
+
+def _forecasts(model: BaseStateSpace, rows: Rows, coverage: float | None) -> Floats:
+    assert rows.y is not None
+    values = np.full((*rows.y.shape, 3), np.nan)
+    # A row whose y is a gap may lack the regressors to forecast it with.
+    complete = ~np.isnan(rows.X).any(axis=1)
+    if rows.exposure is not None:
+        complete &= ~np.isnan(rows.exposure).any(axis=1)
+    if complete.any():
+        for i, each in enumerate(model._predictive(select_rows(rows, complete))):
+            values[complete, i, 0] = each.point()
+            if coverage is not None:
+                values[complete, i, 1:] = each.quantiles(interval_probabilities(coverage))
+    return values
+
+
+def _in_groups(
+    inner: Unwrapped, data: Timeline, run: Run, coverage: float | None
+) -> Iterator[Floats]:
+    panel, first, seen = inner.model, run.origins[0].known, 0
+    job = RowJob(partial(_group_forecasts, coverage), 3, mean_first=True)
+    for origin in run.origins:
+        (X, y), known = data.between(first, origin.stop), origin.known - first
+        X, new, ahead = inner.transform(X), slice(seen, known), slice(known, None)
+        if known > seen:
+            panel.partial_fit(take_rows(X, new), take_rows(y, new))
+            seen = known
+        yield panel._rows(job, panel._read(take_rows(X, ahead), take_rows(y, ahead)))[:, None]
+
+
+def _group_forecasts(coverage: float | None, estimator: Any, X: Any, y: Any) -> Floats:
+    """y only lends its dates, in case a transformer drops those of X."""
+    inner = unwrap(estimator)
+    if isinstance(inner.model, BaseStateSpace):
+        return _forecasts(inner.model, inner.model._read(inner.transform(X), y), coverage)
+    return _without_bounds(estimator.predict(X))
+
+
+def _unchanged(
+    inner: Unwrapped, data: Timeline, run: Run, coverage: float | None
+) -> Iterator[Floats]:
+    """Other regressors have no state to update."""
+    first = run.origins[0].known
+    for origin in run.origins:
+        X = inner.transform(data.between(first, origin.stop)[0])
+        yield _without_bounds(inner.model.predict(take_rows(X, slice(origin.known - first, None))))
+
+
+def _without_bounds(forecast: Any) -> Floats:
+    points = np.reshape(forecast, (len(forecast), -1))
+    values = np.full((*points.shape, 3), np.nan)
+    values[:, :, 0] = points
+    return values
