@@ -9,10 +9,11 @@ from sklearn.base import clone
 from skssm._estimators._base import BaseStateSpace
 from skssm._inputs import take_rows
 from skssm._panel._batches import Batch
-from skssm._panel._inner import state_space_part, unwrap
+from skssm._panel._inner import state_space_part
 from skssm._panel._models import Stored, freeze, thaw
 from skssm._panel._reading import BatchReader
 from skssm._panel._report import Report
+from skssm._pipelines import unwrap
 
 
 class FitJob:
@@ -41,7 +42,7 @@ class FitJob:
             model._state = model._fit_rows(schema, rows, model._structure(schema), model.box_cox)
         else:
             model.fit(*batch.rows(i, in_time_order=True)[:2])
-        return Stored(freeze(model), dict(getattr(unwrap(model)[0], "params_", {})), False)
+        return Stored(freeze(model), dict(getattr(unwrap(model).model, "params_", {})), False)
 
 
 def fit_fallback(model: Any, X: Any, y: Any) -> Stored:
@@ -55,8 +56,8 @@ def _append(known: Stored, batch: Batch, i: int) -> Stored:
     """The transformers of a pipeline stay as they were fitted."""
     model = thaw(known.pickled)
     X, y, _ = batch.rows(i, not isinstance(model, BaseStateSpace))
-    last, X = unwrap(model, X)
-    if known.is_fallback and not hasattr(last, "partial_fit"):
+    inner = unwrap(model)
+    if known.is_fallback and not hasattr(inner.model, "partial_fit"):
         return known
-    last.partial_fit(X, y)
+    inner.model.partial_fit(inner.transform(X), y)
     return known._replace(pickled=freeze(model))

@@ -12,9 +12,9 @@ from skssm._inputs import Schema
 from skssm._inputs._grid import MAX_STEPS
 from skssm._panel._batches import Batch, LongTable, find_times
 from skssm._panel._groups import key_index
-from skssm._panel._inner import unwrap
 from skssm._panel._predicting import each_model, in_row_order
 from skssm._panel._report import Report
+from skssm._pipelines import unwrap
 from skssm._typing import Floats, Ints
 from skssm.statespace._checks import check_count, interval_probabilities
 
@@ -73,7 +73,8 @@ class ForecastJob:
                 if ordinary_fallback and X is not None:
                     values[where, 0] = model.predict(X)
                     continue
-                last, X = unwrap(model, X)
+                inner = unwrap(model)
+                last, X = inner.model, None if X is None else inner.transform(X)
                 if not isinstance(last, BaseStateSpace):
                     raise TypeError(f"{type(last).__name__} cannot forecast; use predict(X).")
                 schema = last._fitted.schema

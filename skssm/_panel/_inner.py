@@ -2,22 +2,7 @@
 
 from typing import Any
 
-from sklearn.pipeline import Pipeline
-
 from skssm._estimators._base import BaseStateSpace
-
-
-def unwrap(model: Any, X: Any = None) -> tuple[Any, Any]:
-    """The last estimator of fitted pipelines and searches, and X as it reaches it."""
-    while True:
-        if isinstance(model, Pipeline):
-            if X is not None and len(model) > 1:
-                X = model[:-1].transform(X)
-            model = model[-1]
-        elif hasattr(model, "best_estimator_"):
-            model = model.best_estimator_
-        else:
-            return model, X
 
 
 def state_space_part(estimator: Any) -> BaseStateSpace | None:

@@ -1,8 +1,4 @@
-"""While a thread works on groups, BLAS has one thread and that thread's warnings are recorded.
-
-Both settings belong to the whole process, so the first thread in makes them and the last one out
-undoes them. ``warnings.catch_warnings`` in each thread would undo the others'.
-"""
+"""Settings of the whole process that threads need while they work on groups."""
 
 import threading
 import warnings
@@ -19,6 +15,7 @@ _thread = threading.local()
 _lock = threading.Lock()
 _settings = ExitStack()
 _n_inside = 0
+_limiting_blas = threading.Lock()
 
 
 class _MatchesWhileRecording(type):
@@ -60,12 +57,25 @@ def _blas() -> ThreadpoolController:
 
 
 @contextmanager
-def isolated() -> Iterator[Caught]:
-    """Give the list to which this thread's warnings go."""
+def one_blas_thread() -> Iterator[None]:
+    """Only the thread that set the limit can lift it, so one thread at a time holds it for all."""
+    with ExitStack() as stack:
+        if _limiting_blas.acquire(blocking=False):
+            stack.callback(_limiting_blas.release)
+            stack.enter_context(_blas().limit(limits=1))
+        yield
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[Caught]:
+    """Give the list to which this thread's warnings go.
+
+    The first thread in diverts warnings and the last one out restores them, whereas
+    ``warnings.catch_warnings`` in each thread would undo what the others did.
+    """
     global _n_inside
     with _lock:
         if not _n_inside:
-            _settings.enter_context(_blas().limit(limits=1))
             _settings.enter_context(_diverted_warnings())
         _n_inside += 1
     outer = getattr(_thread, "caught", None)

@@ -8,9 +8,10 @@ import numpy as np
 
 from skssm._estimators._base import BaseStateSpace
 from skssm._panel._batches import Batch, LongTable
-from skssm._panel._inner import state_space_part, unwrap
+from skssm._panel._inner import state_space_part
 from skssm._panel._models import thaw
 from skssm._panel._report import Report
+from skssm._pipelines import unwrap
 from skssm._typing import Floats
 
 
@@ -60,16 +61,17 @@ def in_row_order(table: LongTable, parts: list[Any]) -> Any:
 
 def predict(model: Any, X: Any, y: Any) -> Any:
     """With y, a state space model also reads y's dates, and allows NaN in X beside a gap."""
-    if y is not None and isinstance(unwrap(model)[0], BaseStateSpace):
-        last, X = unwrap(model, X)
-        return last._predictive(last._read(X, y))[0].point()
+    inner = unwrap(model)
+    if y is not None and isinstance(inner.model, BaseStateSpace):
+        return inner.model._predictive(inner.model._read(inner.transform(X), y))[0].point()
     return model.predict(X)
 
 
 def call_last(method: str, options: dict[str, Any], model: Any, X: Any, y: Any) -> Any:
     """A method that pipelines do not pass on. A mean and a deviation become two columns."""
-    last, X = unwrap(model, X)
-    found = getattr(last, method)(*((X,) if y is None else (X, y)), **options)
+    inner = unwrap(model)
+    data = [inner.transform(X)] if y is None else [inner.transform(X), y]
+    found = getattr(inner.model, method)(*data, **options)
     return np.column_stack(found) if isinstance(found, tuple) else found
 
 

@@ -8,7 +8,7 @@ from joblib import Parallel, delayed, effective_n_jobs
 from sklearn import config_context, get_config
 
 from skssm._panel._batches import Batch, LongTable
-from skssm._panel._isolation import isolated
+from skssm._panel._isolation import one_blas_thread, recorded_warnings
 from skssm._panel._models import Stored
 from skssm._panel._report import Report
 
@@ -38,18 +38,17 @@ class Runner:
             delayed(_run_batch)(job, batch, self.strict, config)
             for batch in table.batches(cuts, models, default)
         )
-        finished = _parallel(self.n_jobs)(tasks)
-        if self.verbose:
-            finished = _with_progress(finished, cuts, label)
         results, report = [], Report(self.strict)
-        for result, own in finished:
-            results.append(result)
-            report.add(own)
+        with one_blas_thread():  # here for worker threads; worker processes set their own
+            finished = _parallel(self.n_jobs)(tasks)
+            for result, own in _with_progress(finished, cuts, label) if self.verbose else finished:
+                results.append(result)
+                report.add(own)
         return results, report
 
 
 def _run_batch(job: Job, batch: Batch, strict: bool, config: dict[str, Any]) -> tuple[Any, Report]:
-    with config_context(**config), isolated() as caught:
+    with config_context(**config), one_blas_thread(), recorded_warnings() as caught:
         report = Report(strict, caught)
         return job(batch, report), report
 

@@ -62,4 +62,5 @@ class PanelState:
     def from_state(cls, state: dict[str, Any]) -> "PanelState":
         models = {key: Stored(*fields) for key, fields in state["models"].items()}
         pooled = state["pooled"] and Stored(*state["pooled"])
-        return cls(**state | {"models": models, "pooled": pooled})
+        fields: dict[str, Any] = state | {"models": models, "pooled": pooled}
+        return cls(**fields)
