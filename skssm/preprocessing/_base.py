@@ -40,7 +40,7 @@ class SeriesTransformer(Saved, TransformerMixin, BaseEstimator):
 
     def _remember_columns(self, table: Table) -> None:
         self.n_features_in_ = table.n_columns
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if table.names is not None:
             self.feature_names_in_ = np.array(table.names, dtype=object)
 

@@ -128,7 +128,7 @@ class StateSpaceFeatures(SeriesTransformer):
         self._suffixes = ["forecast", "forecast_std", *parts, "surprise"]
         self._suffixes += [f"smoothed_{name}" for name in parts if self.smoothed]
         self._column, self._group = column, group
-        vars(self).pop("estimator_" if group else "estimators_", None)
+        self.__dict__.pop("estimator_" if group else "estimators_", None)
         if group:
             self.estimators_ = models
         else:
@@ -149,7 +149,7 @@ class StateSpaceFeatures(SeriesTransformer):
         ndarray of shape (n, n_features_out)
         """
         table, horizon = self._later_table(X), check_count("horizon", self.horizon, 1)
-        models = self.estimators_ if self._group else {None: self.estimator_}
+        models: dict[Any, Any] = self.estimators_ if self._group else {None: self.estimator_}
         smoothed = self._suffixes[-1] != "surprise"
         features, unseen = np.full((table.n_rows, len(self._suffixes)), np.nan), []
         for key, rows, others, values in _each_series(X, table, self._column, self._group):

@@ -4,10 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skssm._estimators._aliasing import warn_about_aliased
 from skssm._estimators._conditioned import Conditioned
 from skssm._estimators._fitted import Fitted, model_data
 from skssm._estimators._history import History
+from skssm._estimators._request import Request
 from skssm._inputs import Rows, read_rows
+from skssm._inputs._grid import MAX_STEPS
 from skssm._inputs._row_times import integer_index
 from skssm._inputs._table import Table
 from skssm._typing import Bools, Floats, Ints
@@ -68,7 +71,8 @@ def lay_out(fitted: Fitted, X: Any, values: Floats, *, use_index: bool = True) -
     new_inputs, new_y = model_data(trained.layout, rows, fitted.power, first)
     old_inputs, old_y = trained.history.whole()
     positions = rows.steps - first
-    fitted.warn_about_aliased(rows)
+    if trained.aliased:
+        warn_about_aliased(fitted, rows, Request.of(trained, rows))
 
     def merged(old: Any, new: Any) -> Any:
         if old is None:
@@ -89,18 +93,24 @@ def lay_out(fitted: Fitted, X: Any, values: Floats, *, use_index: bool = True) -
 
 def _read(fitted: Fitted, X: Any, values: Floats, use_index: bool) -> Rows:
     # Without the checksum there is no warning that repeated training rows are being forecast.
-    schema = fitted.schema._replace(checksum=-1)
-    if not use_index:
-        schema = schema._replace(index_start=None)
-    if X is not None and Table(X).names is None:
+    schema, table = fitted.schema._replace(checksum=-1), None if X is None else Table(X)
+    if table is not None and table.names is None:
         schema = schema._replace(feature_names_in=None)  # the transformer has warned already
+    by_index = _steps_by_index(table, schema.index_start) if use_index else None
+    if not use_index or (by_index is not None and by_index.min() < 0):
+        schema = schema._replace(index_start=None)
     rows = read_rows(schema, X, values, n_steps=fitted.model.n)
     if rows.dated:
         return rows
-    by_index = None
-    if X is not None and schema.index_start is not None:
-        index = integer_index(Table(X), None)
-        by_index = None if index is None else index.to_numpy(np.intp) - schema.index_start
     scaled = values if fitted.power is None else fitted.power.apply(values)
     steps = replayed_steps(fitted.model.history.whole()[1][:, 0], scaled, by_index)
     return rows if steps is None else rows._replace(steps=steps, dated=True)
+
+
+def _steps_by_index(X: Table | None, start: int | None) -> Ints | None:
+    """Where an integer index points, if it continues the training index in either direction."""
+    index = integer_index(X, None)
+    if index is None or start is None or not index.is_unique:
+        return None
+    steps = index.to_numpy(np.intp) - start
+    return steps if -len(steps) <= steps.min() and steps.max() <= MAX_STEPS else None
