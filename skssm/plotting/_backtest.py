@@ -97,7 +97,8 @@ class BacktestDisplay:
         # Fail before the fits, not after them.
         pyplot()
         check_choice("metric", metric, tuple(_METRICS))
-        results = backtest(estimator, X, y, **({"coverage": None} | options))
+        options.setdefault("coverage", None)
+        results = backtest(estimator, X, y, **options)
         return cls.from_backtest(results, metric=metric, ax=ax, label=label)
 
     def plot(self, ax: Any = None, *, metric: str = "mae", **line_kw: Any) -> Self:

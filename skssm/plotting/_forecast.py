@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from skssm._estimators._fitted import Fitted
-from skssm._inputs import Rows
+from skssm._inputs import Rows, row_times
+from skssm._pipelines import Unwrapped
 from skssm.plotting._canvas import DATA_COLOUR, draw_band, draw_line, panels, time_axis
 from skssm.plotting._models import find_series, open_estimator
 from skssm.statespace._box_cox import inverse_box_cox
@@ -92,13 +93,7 @@ class ForecastDisplay:
         model, fitted = opened.model, opened.model._fitted
         position, name = find_series(model, series)
         levels = {each: interval_probabilities(each) for each in np.ravel(coverage).tolist()}
-        X = None if X is None else opened.transform(X)
-        if y is None:
-            rows = fitted.schema.future_rows(X, steps, fitted.model.n)
-        else:
-            rows = model._read(X, y)
-            if steps not in (None, len(rows.steps)):
-                raise ValueError(f"steps={steps} disagrees with y's {len(rows.steps)} rows.")
+        rows = _read_rows(opened, X, y, steps)
         predictive = model._predictive(rows)[position]
         intervals = {
             each: _by_time(fitted, rows, predictive.quantiles(bounds), ["lower", "upper"])
@@ -159,6 +154,21 @@ class ForecastDisplay:
         ax.margins(x=0.02)
         self.ax_, self.figure_ = ax, ax.figure
         return self
+
+
+def _read_rows(opened: Unwrapped, X: Any, y: Any, steps: int | None) -> Rows:
+    fitted = opened.model._fitted
+    transformed = None if X is None else opened.transform(X)
+    if y is None:
+        rows = fitted.schema.future_rows(transformed, steps, fitted.model.n)
+    else:
+        rows = opened.model._read(transformed, y)
+        if steps not in (None, len(rows.steps)):
+            raise ValueError(f"steps={steps} disagrees with y's {len(rows.steps)} rows.")
+    # A transformer may have dropped the dates of X.
+    if not rows.dated and fitted.schema.dated and (times := row_times(X)) is not None:
+        return rows._replace(steps=fitted.schema.grid.steps(times), dated=True)
+    return rows
 
 
 def _history(fitted: Fitted, position: int) -> pd.Series:
