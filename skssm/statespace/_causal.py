@@ -1,18 +1,58 @@
 """Moments that use no later observation, in every family."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
 from skssm._kernels import kernels
-from skssm._typing import Floats
+from skssm._typing import Floats, Seed
+from skssm.statespace._checks import check_count
 from skssm.statespace._gaussian import Moments, join_moments
 from skssm.statespace._importance import (
     ImportanceSample,
+    as_generator,
     importance_sample,
     warn_if_collapsed,
     weighted_moments,
 )
 from skssm.statespace._matrices import over_time
 from skssm.statespace._posterior import Model, Posterior, extend_by_one, prefix_posteriors
+
+
+class Method(NamedTuple):
+    """How to treat other families: the importance draws, if any, and the kind of information."""
+
+    n_sim: int = 0
+    rng: np.random.Generator | None = None
+    expected: bool = False
+
+    def samples(self, model: Model) -> bool:
+        return self.n_sim > 0 and not model.gaussian
+
+
+LAPLACE = Method()
+
+
+def check_method(n_sim: int, random_state: Seed, expected: bool) -> Method:
+    return Method(check_count("n_sim", n_sim), as_generator(random_state), bool(expected))
+
+
+def draw(
+    posterior: Posterior,
+    loadings: Floats | None,
+    method: Method,
+    antithetics: bool = True,
+    keep: slice = slice(None),
+) -> ImportanceSample:
+    """An importance sample, with a warning if its weights collapse."""
+    n_sim, rng = method.n_sim, as_generator(method.rng)
+    return warn_if_collapsed(importance_sample(posterior, loadings, n_sim, antithetics, rng, keep))
+
+
+def _prefixes(model: Model, y: Floats, first: int, expected: bool) -> Iterator[Posterior]:
+    for posterior in prefix_posteriors(model, y, first):
+        yield Posterior(posterior.model, posterior.y, expected=True) if expected else posterior
 
 
 def predicted_and_filtered(
@@ -24,6 +64,7 @@ def predicted_and_filtered(
     first: int = 0,
     n_sim: int = 0,
     rng: np.random.Generator | None = None,
+    expected: bool = False,
 ) -> tuple[Moments, Moments]:
     """loadings[t] a[t] given y before t, for t from `first` to n, and given y up to t, to n - 1.
 
@@ -40,7 +81,7 @@ def predicted_and_filtered(
         return before.steps(slice(first, None)), after.steps(slice(first, n))
     predicted, filtered = [], []
     loadings = over_time(loadings, n + 1)
-    for t, posterior in enumerate(prefix_posteriors(model, y, first), start=first):
+    for t, posterior in enumerate(_prefixes(model, y, first, expected), start=first):
         since = max(t - 1, first)
         _, both = _read(posterior, np.ascontiguousarray(loadings[since : t + 1]), since, full)
         if not posterior.converged:
@@ -79,13 +120,13 @@ def one_step_sample(
     model: Model,
     y: Floats,
     loadings: Floats | None,
-    n_sim: int,
-    antithetics: bool,
-    rng: np.random.Generator,
+    method: Method,
+    antithetics: bool = True,
 ) -> ImportanceSample:
     """Weighted draws of each step's loadings[t] a[t], or signal, given the y before it."""
     samples, weights = [], []
-    for t, posterior in enumerate(prefix_posteriors(model, y)):
+    n_sim, rng = method.n_sim, as_generator(method.rng)
+    for t, posterior in enumerate(_prefixes(model, y, 0, method.expected)):
         if t == len(y):
             break
         rows = None if loadings is None else over_time(loadings, len(y))[: t + 1]

@@ -39,8 +39,11 @@ def as_floats(name: str, value: Any) -> Floats:
     try:
         if np.iscomplexobj(value):
             raise TypeError("it is complex")
+        if hasattr(value, "iloc"):
+            # NumPy cannot convert the missing value of a frame's nullable columns.
+            value = value.to_numpy(dtype=float, na_value=np.nan)
         if isinstance(value, np.ma.MaskedArray):
-            value = value.astype(float).filled(np.nan)
+            value = np.ma.filled(value.astype(float), np.nan)
         return np.array(value, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be an array of real numbers: {error}") from None
@@ -150,6 +153,11 @@ def check_model(matrices: Matrices, family: str | Sequence[str], u: Any) -> Mode
     if len(set(lengths.values())) > 1:
         raise ValueError(f"The time-varying arguments differ in length: {lengths}.")
     return model
+
+
+def check_u_known(model: Model) -> None:
+    if np.isnan(model.u).any():
+        raise ValueError("u must be known at each step where y is drawn or forecast, but has NaN.")
 
 
 def time_lengths(model: Model) -> dict[str, int]:

@@ -6,13 +6,17 @@ from typing import Any
 import numpy as np
 
 from skssm._typing import Floats, Ints
-from skssm.statespace._causal import one_step_sample, predicted_and_filtered
-from skssm.statespace._checks import check_count, check_matrices, check_model, time_lengths
+from skssm.statespace._causal import LAPLACE, Method, draw, one_step_sample, predicted_and_filtered
+from skssm.statespace._checks import (
+    check_count,
+    check_matrices,
+    check_model,
+    check_u_known,
+    time_lengths,
+)
 from skssm.statespace._gaussian import Moments, causal_moments
 from skssm.statespace._importance import (
     ImportanceSample,
-    importance_sample,
-    warn_if_collapsed,
     weighted_moments,
 )
 from skssm.statespace._matrices import TIME_VARYING, join_columns, over_time, window
@@ -21,26 +25,46 @@ from skssm.statespace._prediction import Prediction
 from skssm.statespace._results import only_states
 
 
-def in_sample(
+def _conditioned(
     model: Model,
     y: Floats,
     loadings: Floats | None,
     one_step: bool,
-    n_sim: int,
-    rng: np.random.Generator,
+    method: Method,
+    antithetics: bool = True,
+) -> tuple[Moments, ImportanceSample | None]:
+    """Moments without an intercept, and any draws, of the signal or `loadings` times the states."""
+    rows = model.matrices.Z if loadings is None else loadings
+    if one_step:
+        before, _ = predicted_and_filtered(model, y, rows, full=True, expected=method.expected)
+        sample = one_step_sample(model, y, loadings, method, antithetics) if method.n_sim else None
+        return before.steps(slice(-1)), sample
+    posterior = Posterior(model, y, expected=method.expected).warn_unless_converged()
+    sample = draw(posterior, loadings, method, antithetics) if method.n_sim else None
+    return posterior.smoothing(rows).moments(full=True), sample
+
+
+def weighted_draws(
+    model: Model,
+    y: Floats,
+    loadings: Floats | None,
+    one_step: bool,
+    method: Method,
+    antithetics: bool,
+) -> ImportanceSample:
+    """See `StateSpace.importance_sample`."""
+    moments, sample = _conditioned(model, y, loadings, one_step, method, antithetics)
+    assert sample is not None
+    sample.samples[:, moments.unknown] = np.nan
+    return sample
+
+
+def in_sample(
+    model: Model, y: Floats, loadings: Floats | None, one_step: bool, method: Method
 ) -> Prediction:
     """From the whole signal, or from `loadings` times the states."""
-    rows = model.matrices.Z if loadings is None else loadings
-    sample = None
-    if one_step:
-        signal = predicted_and_filtered(model, y, rows, full=True)[0].steps(slice(-1))
-        if n_sim and not model.gaussian:
-            sample = one_step_sample(model, y, loadings, n_sim, True, rng)
-    else:
-        posterior = Posterior(model, y).warn_unless_converged()
-        signal = posterior.smoothing(rows).moments(full=True)
-        if n_sim and not model.gaussian:
-            sample = warn_if_collapsed(importance_sample(posterior, loadings, n_sim, True, rng))
+    method = LAPLACE if model.gaussian else method
+    signal, sample = _conditioned(model, y, loadings, one_step, method)
     if sample is not None:
         signal = weighted_moments(sample.samples, sample.weights)._replace(unknown=signal.unknown)
     elif loadings is None:
@@ -65,7 +89,7 @@ def continued(
     for name, array in arrays.items():
         if name in ahead and lengths.get(name, n) >= n and len(ahead[name]) in (1, steps):
             parts = over_time(window(array, 0, n), n), over_time(ahead[name], steps)
-            arrays[name] = np.concatenate(parts)
+            arrays[name] = np.ascontiguousarray(np.concatenate(parts))
         elif name in ahead or lengths.get(name, n + steps) < n + steps:
             raise ValueError(
                 f"{name} varies over time but does not cover the {n} rows of y and {steps} steps "
@@ -83,20 +107,24 @@ def _future_arrays(
         return {}
     keywords = {name: given.get(name, arrays[name][0]) for name in TIME_VARYING}
     families = [family.name for family in model.families]
-    matrices = check_matrices(keywords)
+    try:
+        matrices = check_matrices(keywords)
+    except ValueError as error:
+        raise ValueError(f"In future, {error}") from None
     if matrices.Z.shape[1:] != arrays["Z"].shape[1:] or matrices.R.shape[2] != arrays["R"].shape[2]:
         raise ValueError("The future matrices must have the dimensions of the model's.")
     checked = check_model(matrices, families, given.get("u"))
+    check_u_known(checked)
     return {name: checked.u if name == "u" else getattr(matrices, name) for name in given}
 
 
 def forecast(
-    model: Model, y: Floats, steps: int, states: Ints | None, n_sim: int, rng: np.random.Generator
+    model: Model, y: Floats, steps: int, states: Ints | None, method: Method
 ) -> Prediction:
     """`model` covers y and the steps ahead."""
     n, p = y.shape
-    posterior = Posterior(model, np.vstack([y, np.full((steps, p), np.nan)]))
-    posterior.warn_unless_converged()
+    padded = np.vstack([y, np.full((steps, p), np.nan)])
+    posterior = Posterior(model, padded, expected=method.expected).warn_unless_converged()
     matrices, ahead = model.matrices, slice(n, None)
     Z = matrices.Z if states is None else only_states(matrices.Z, states)
     loadings = join_columns(Z, np.eye(len(matrices.a1))[None], axis=1)
@@ -105,8 +133,8 @@ def forecast(
     ).steps(ahead)
     intercept = window(matrices.obs_intercept, n, n + steps) * (states is None)
     sample = None
-    if n_sim and not model.gaussian:
-        drawn = warn_if_collapsed(importance_sample(posterior, loadings, n_sim, True, rng, ahead))
+    if method.samples(model):
+        drawn = draw(posterior, loadings, method, keep=ahead)
         moments = weighted_moments(drawn.samples, drawn.weights)._replace(unknown=moments.unknown)
         sample = ImportanceSample(drawn.samples[:, :, :p] + intercept, drawn.weights, drawn.loglik)
     signal = moments.part(slice(p)).shifted(intercept)

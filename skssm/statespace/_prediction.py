@@ -52,6 +52,9 @@ class Prediction:
         self.state = None if states is None else states.mean
         self.state_cov = None if states is None else states.covariance()
 
+    def __repr__(self) -> str:
+        return "<Prediction: {} steps, {} series>".format(*self.signal.shape)
+
     def _distributions(self) -> list[Predictive]:
         sample, signal = self._sample, self._signal
         if sample is not None:

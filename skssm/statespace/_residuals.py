@@ -3,7 +3,7 @@
 import numpy as np
 
 from skssm._typing import Floats
-from skssm.statespace._causal import predicted_and_filtered
+from skssm.statespace._causal import LAPLACE, Method, draw, predicted_and_filtered
 from skssm.statespace._checks import check_choice
 from skssm.statespace._matrices import (
     diagonal_matrices,
@@ -17,7 +17,7 @@ from skssm.statespace._results import innovations, smoothed_shocks
 
 
 def residuals(
-    model: Model, y: Floats, kind: str, standardize: str | bool | None, expected: bool = False
+    model: Model, y: Floats, kind: str, standardize: str | bool | None, method: Method = LAPLACE
 ) -> Floats:
     """See `StateSpace.residuals`."""
     check_choice("kind", kind, ("recursive", "pearson", "response", "state"))
@@ -25,16 +25,18 @@ def residuals(
         standardize = "marginal" if standardize else None
     check_choice("standardize", standardize, (None, "marginal", "cholesky"))
     if kind == "recursive":
-        before, _ = predicted_and_filtered(model, y, model.matrices.Z, full=True)
-        error, _ = innovations(model, y, before.steps(slice(-1)))
+        before, _ = predicted_and_filtered(
+            model, y, model.matrices.Z, full=True, expected=method.expected
+        )
+        error, _ = innovations(model, y, before.steps(slice(-1)), method)
         values, cov = np.where(error.unknown, np.nan, error.mean), error.cov
     elif kind == "state":
         if not model.gaussian:
             raise ValueError("State residuals are for Gaussian models.")
         values, cov, _ = smoothed_shocks(Posterior(model, y))
     else:
-        posterior = Posterior(model, y, expected=expected).warn_unless_converged()
-        values, cov, variance = _response_residuals(posterior)
+        posterior = Posterior(model, y, expected=method.expected).warn_unless_converged()
+        values, cov, variance = _response_residuals(posterior, method)
         if kind == "pearson" and standardize is None:
             return _divide(values, variance)
     if standardize is None:
@@ -44,18 +46,21 @@ def residuals(
     present = ~np.isnan(values)
     lower, pivots = factor_ldl(restrict(cov, present))
     independent = np.linalg.solve(lower, np.where(present, values, 0.0)[:, :, None])[:, :, 0]
-    return _divide(independent, pivots)
+    return _divide(np.where(present, independent, np.nan), pivots)
 
 
 def _divide(values: Floats, variance: Floats) -> Floats:
     return values / np.sqrt(np.where(variance > 0, variance, np.nan))
 
 
-def _response_residuals(posterior: Posterior) -> tuple[Floats, Floats, Floats]:
+def _response_residuals(posterior: Posterior, method: Method) -> tuple[Floats, Floats, Floats]:
     """y minus its smoothed mean, the sampling covariance of that, and the variance of y."""
     model, H = posterior.model, posterior.matrices.H
     signal = posterior.signal(full=True)
     mean = model.by_family("mean", signal.mean)
+    if method.samples(model):
+        sample = draw(posterior, None, method)
+        mean = np.tensordot(sample.weights, model.by_family("mean", sample.samples), 1)
     values, variance = posterior.y - mean, model.by_family("variance", mean)
     cov = H - signal.cov
     if is_diagonal(H):

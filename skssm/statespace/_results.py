@@ -3,17 +3,17 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from skssm._typing import Floats, Ints
-from skssm.statespace._causal import predicted_and_filtered
+from skssm.statespace._causal import Method, draw, one_step_sample, predicted_and_filtered
 from skssm.statespace._checks import interval_probabilities
 from skssm.statespace._gaussian import Moments
 from skssm.statespace._importance import (
     ImportanceSample,
-    importance_sample,
-    warn_if_collapsed,
+    as_generator,
     weighted_moments,
 )
 from skssm.statespace._matrices import (
@@ -73,24 +73,34 @@ class FilterResult:
     loglik: float
 
 
-def innovations(model: Model, y: Floats, signal: Moments) -> tuple[Moments, Floats]:
+def innovations(model: Model, y: Floats, signal: Moments, method: Method) -> tuple[Moments, Floats]:
     """Prediction errors from a one-step signal without its intercept, and d mean / d signal."""
     mean = signal.mean + model.matrices.obs_intercept
     if model.gaussian:
         return Moments(y - mean, signal.cov + model.matrices.H, signal.unknown), np.ones(y.shape)
     slope, mean = model.by_family("mean_slope", mean), model.by_family("mean", mean)
     cov = signal.cov * slope[:, :, None] * slope[:, None, :]
-    cov += diagonal_matrices(model.by_family("variance", mean))
-    return Moments(y - mean, cov, signal.unknown), slope
+    noise = model.by_family("variance", mean)
+    if method.samples(model):
+        sample = one_step_sample(model, y, None, method)
+        # Draws of a diffuse signal mean nothing, and may overflow.
+        means = np.where(signal.unknown, mean, model.by_family("mean", sample.samples))
+        mean, cov, _ = weighted_moments(means, sample.weights)
+        noise = np.einsum("st,stp->tp", sample.weights, model.by_family("variance", means))
+    return Moments(y - mean, cov + diagonal_matrices(noise), signal.unknown), slope
 
 
-def filter_result(model: Model, y: Floats, n_sim: int, rng: np.random.Generator) -> FilterResult:
+def filter_result(model: Model, y: Floats, method: Method) -> FilterResult:
     n, m = len(y), len(model.matrices.a1)
     loadings = join_columns(np.eye(m)[None], model.matrices.Z, axis=1)
-    before, after = predicted_and_filtered(model, y, loadings, full=True, n_sim=n_sim, rng=rng)
+    # A stream of its own, or later rows would shift the draws that the innovations use.
+    rng = np.random.default_rng(as_generator(method.rng).integers(2**63))
+    before, after = predicted_and_filtered(
+        model, y, loadings, full=True, n_sim=method.n_sim, rng=rng, expected=method.expected
+    )
     state, filtered = before.part(slice(m)), after.part(slice(m))
     signal = before.steps(slice(n)).part(slice(m, None))
-    error, slope = innovations(model, y, signal)
+    error, slope = innovations(model, y, signal, method)
     regular = ~np.isnan(y) & ~error.unknown
     inverse = generalised_inverse(restrict(error.cov, regular))
     gain = (before.cov[:n, :m, m:] * np.where(regular, slope, 0.0)[:, None, :]) @ inverse
@@ -110,7 +120,7 @@ def filter_result(model: Model, y: Floats, n_sim: int, rng: np.random.Generator)
         gain=gain,
         mahalanobis=np.where(regular.any(axis=1), distance, np.nan),
         n_diffuse_steps=int(diffuse[-1]) + 1 if len(diffuse) else 0,
-        loglik=Posterior(model, y).warn_unless_converged().loglik,
+        loglik=Posterior(model, y, expected=method.expected).warn_unless_converged().loglik,
     )
 
 
@@ -123,17 +133,27 @@ class SmoothResult:
     """
 
     def __init__(
-        self, posterior: Posterior, select: Callable[[Selection], Ints], n_sim: int, seed: int
+        self, model: Model, y: Floats, select: Callable[[Selection], Ints], method: Method
     ) -> None:
-        self._posterior, self._select, self._seed = posterior, select, seed
-        self._n_sim = 0 if posterior.model.gaussian else n_sim
-        self._identity = np.eye(len(posterior.matrices.a1))[None]
+        self._model, self._y, self._select, self._expected = model, y, select, method.expected
+        self._n_sim = method.n_sim if method.samples(model) else 0
+        self._seed = int(as_generator(method.rng).integers(2**63)) if self._n_sim else 0
+        self._identity = np.eye(len(model.matrices.a1))[None]
+        self._posterior.warn_unless_converged()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_posterior"}
+
+    def __repr__(self) -> str:
+        return f"<SmoothResult: {len(self._y)} steps, {self._identity.shape[1]} states>"
+
+    @cached_property
+    def _posterior(self) -> Posterior:
+        return Posterior(self._model, self._y, expected=self._expected)
 
     def _sample(self, loadings: Floats | None) -> ImportanceSample:
         rng = np.random.default_rng(self._seed)
-        return warn_if_collapsed(
-            importance_sample(self._posterior, loadings, self._n_sim, True, rng)
-        )
+        return draw(self._posterior, loadings, Method(self._n_sim, rng))
 
     def _refined(self, laplace: Moments, sample: ImportanceSample) -> Moments:
         return weighted_moments(sample.samples, sample.weights)._replace(unknown=laplace.unknown)

@@ -1,10 +1,10 @@
 """Exact draws: unconditional, given all of y, and given the y before each step."""
 
-import warnings
-
 import numpy as np
 
 from skssm._typing import Floats
+from skssm._warnings import warn
+from skssm.statespace._checks import check_u_known
 from skssm.statespace._gaussian import Smoothing, causal_moments, with_antithetics
 from skssm.statespace._matrices import Matrices, factor_ldl, over_time
 from skssm.statespace._posterior import Model
@@ -31,6 +31,7 @@ def simulate(
                 "observations unconditionally; use importance_sample to condition on y."
             )
         if kind == "observation":
+            check_u_known(model)
             signal = simulate(model, y, "signal", given, n_sim, antithetics, rng)
             return sample_observations(model, signal, rng)
     if given == "nothing":
@@ -77,7 +78,7 @@ def _smoothed_draws(
     if smoothing.smoother.filter.regression.n_empty:
         unknown = smoothing.moments().unknown
         if unknown.any():
-            warnings.warn("y leaves some states unidentified; their draws are NaN.", stacklevel=4)
+            warn("y leaves some states unidentified; their draws are NaN.")
             draws[:, unknown] = np.nan
     return draws
 

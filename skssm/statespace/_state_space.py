@@ -6,24 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from skssm._typing import Floats, Ints, Seed
+from skssm._typing import Floats, Seed
 from skssm.statespace import _simulation
-from skssm.statespace._causal import one_step_sample
+from skssm.statespace._causal import check_method
 from skssm.statespace._checks import (
     as_observations,
     check_choice,
     check_count,
-    check_matrices,
     check_model,
     check_y,
     time_lengths,
 )
-from skssm.statespace._forecasting import continued, forecast, in_sample
+from skssm.statespace._forecasting import continued, forecast, in_sample, weighted_draws
 from skssm.statespace._importance import (
     ImportanceSample,
     as_generator,
-    importance_sample,
-    warn_if_collapsed,
 )
 from skssm.statespace._likelihood import loglik
 from skssm.statespace._matrices import TIME_VARYING, Matrices
@@ -31,11 +28,12 @@ from skssm.statespace._posterior import Model, Posterior
 from skssm.statespace._prediction import Prediction
 from skssm.statespace._residuals import residuals
 from skssm.statespace._results import FilterResult, SmoothResult, filter_result, only_states
-from skssm.statespace._states import Selection, check_labels, select_states
+from skssm.statespace._specification import Specification, as_keywords
+from skssm.statespace._states import Selection
 from skssm.statespace._transforms import augmented, decorrelated
 
 
-class StateSpace:
+class StateSpace(Specification):
     """An immutable linear state space model with exact diffuse initialisation.
 
     The model is::
@@ -76,102 +74,6 @@ class StateSpace:
     >>> local_level.smooth([1.0, float("nan"), 4.0]).state.round(2).ravel().tolist()
     [2.0, 2.5, 3.0]
     """
-
-    Z: Floats
-    T: Floats
-    Q: Floats
-    H: Floats
-    R: Floats
-    a1: Floats
-    P1: Floats
-    P1inf: Floats
-    obs_intercept: Floats
-    state_intercept: Floats
-    family: str | tuple[str, ...]
-    u: Floats | None
-    state_names: tuple[str, ...]
-    state_types: tuple[str, ...]
-    _model: Model
-
-    def __init__(
-        self,
-        Z: Any,
-        T: Any,
-        Q: Any,
-        H: Any = None,
-        R: Any = None,
-        a1: Any = None,
-        P1: Any = None,
-        P1inf: Any = None,
-        obs_intercept: Any = None,
-        state_intercept: Any = None,
-        family: str | Sequence[str] = "gaussian",
-        u: Any = None,
-        state_names: Sequence[str] | None = None,
-        state_types: Sequence[str] | None = None,
-    ) -> None:
-        given = {
-            "Z": Z, "T": T, "Q": Q, "H": H, "R": R, "a1": a1, "P1": P1, "P1inf": P1inf,
-            "obs_intercept": obs_intercept, "state_intercept": state_intercept,
-        }  # fmt: skip
-        model = check_model(check_matrices(given), family, u)
-        m = len(model.matrices.a1)
-        values = _keywords(model)
-        for array in (*model.matrices, model.u, *values.values()):
-            if isinstance(array, np.ndarray):
-                array.flags.writeable = False
-        vars(self).update(
-            values,
-            state_names=check_labels("state_names", state_names, [f"state_{i}" for i in range(m)]),
-            state_types=check_labels("state_types", state_types, ["custom"] * m),
-            _model=model,
-        )
-
-    def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError("A StateSpace is immutable; use replace() to get a changed copy.")
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_model"}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        StateSpace.__init__(self, **state)
-
-    def __repr__(self) -> str:
-        (p, m), r = self.Z.shape[-2:], self.Q.shape[-1]
-        varying = ", ".join(time_lengths(self._model)) or "none"
-        return (
-            f"<StateSpace: {p} series, {m} states, {r} disturbances, "
-            f"family {self.family}, time-varying: {varying}>"
-        )
-
-    def replace(self, **changes: Any) -> "StateSpace":
-        """A copy with some arguments changed.
-
-        Parameters
-        ----------
-        **changes
-            Arguments of `StateSpace`.
-
-        Returns
-        -------
-        StateSpace
-        """
-        return StateSpace(**{**self.__getstate__(), **changes})
-
-    def select(self, states: Selection) -> Ints:
-        """The positions of some states.
-
-        Parameters
-        ----------
-        states : str, int or list of them
-            Positions, names, types or "all". Components give the types "level", "slope", "trend"
-            (which includes both), "seasonal", "cycle", "arima", "regression", "noise", "custom".
-
-        Returns
-        -------
-        ndarray of int
-        """
-        return select_states(self.state_names, self.state_types, states)
 
     def _posterior(self, y: Any, expected: bool = False) -> Posterior:
         y = check_y(self._model, y)
@@ -216,7 +118,9 @@ class StateSpace:
         posterior = self._posterior(y, expected)
         return loglik(posterior, marginal, n_sim, random_state, antithetics, warn=True)
 
-    def filter(self, y: Any, n_sim: int = 0, random_state: Seed = None) -> FilterResult:
+    def filter(
+        self, y: Any, n_sim: int = 0, random_state: Seed = None, *, expected: bool = False
+    ) -> FilterResult:
         """Predict and filter the states, using no later observation.
 
         For other families each step gets its own approximation, so time grows as n squared.
@@ -227,13 +131,15 @@ class StateSpace:
         n_sim : int, default=0
             For other families, the number of importance draws at each step.
         random_state : int, Generator or RandomState, optional
+        expected : bool, default=False
+            See `approximate`.
 
         Returns
         -------
         FilterResult
         """
-        y, n_sim = check_y(self._model, y), check_count("n_sim", n_sim)
-        return filter_result(self._model, y, n_sim, as_generator(random_state))
+        method = check_method(n_sim, random_state, expected)
+        return filter_result(self._model, check_y(self._model, y), method)
 
     def smooth(
         self, y: Any, n_sim: int = 0, random_state: Seed = None, *, expected: bool = False
@@ -253,9 +159,8 @@ class StateSpace:
         -------
         SmoothResult
         """
-        n_sim = check_count("n_sim", n_sim)
-        seed = int(as_generator(random_state).integers(2**63)) if n_sim else 0
-        return SmoothResult(self._posterior(y, expected), self.select, n_sim, seed)
+        method = check_method(n_sim, random_state, expected)
+        return SmoothResult(self._model, check_y(self._model, y), self.select, method)
 
     def predict(
         self,
@@ -265,6 +170,7 @@ class StateSpace:
         states: Selection | None = None,
         n_sim: int = 0,
         random_state: Seed = None,
+        expected: bool = False,
     ) -> Prediction:
         """The distribution of a new observation at each step of y.
 
@@ -278,14 +184,15 @@ class StateSpace:
         n_sim : int, default=0
             For other families, the number of importance draws.
         random_state : int, Generator or RandomState, optional
+        expected : bool, default=False
+            See `approximate`.
 
         Returns
         -------
         Prediction
         """
-        y, n_sim = check_y(self._model, y), check_count("n_sim", n_sim)
-        rng = as_generator(random_state)
-        return in_sample(self._model, y, self._loadings(states), one_step, n_sim, rng)
+        y, method = check_y(self._model, y), check_method(n_sim, random_state, expected)
+        return in_sample(self._model, y, self._loadings(states), one_step, method)
 
     def forecast(
         self,
@@ -296,6 +203,7 @@ class StateSpace:
         states: Selection | None = None,
         n_sim: int = 0,
         random_state: Seed = None,
+        expected: bool = False,
     ) -> Prediction:
         """The distribution of the observations after y.
 
@@ -312,6 +220,8 @@ class StateSpace:
         n_sim : int, default=0
             For other families, the number of importance draws.
         random_state : int, Generator or RandomState, optional
+        expected : bool, default=False
+            See `approximate`.
 
         Returns
         -------
@@ -323,8 +233,7 @@ class StateSpace:
         model, steps = continued(self._model, len(y), steps, future)
         check_y(model.window(0, len(y)), y)
         chosen = None if states is None else self.select(states)
-        n_sim = check_count("n_sim", n_sim)
-        return forecast(model, y, steps, chosen, n_sim, as_generator(random_state))
+        return forecast(model, y, steps, chosen, check_method(n_sim, random_state, expected))
 
     def simulate(
         self,
@@ -410,7 +319,8 @@ class StateSpace:
     ) -> ImportanceSample:
         """Weighted draws of the states or the signal given y, in any family.
 
-        Warns when the effective sample size falls below 5 % of the draws.
+        Draws of what y does not identify are NaN. Warns when the effective sample size falls
+        below 5 % of the draws.
 
         Parameters
         ----------
@@ -431,13 +341,10 @@ class StateSpace:
         ImportanceSample
         """
         check_choice("kind", kind, ("state", "signal"))
-        n_sim, rng = check_count("n_sim", n_sim, 1), as_generator(random_state)
+        method = check_method(check_count("n_sim", n_sim, 1), random_state, expected)
         loadings = np.eye(len(self.a1))[None] if kind == "state" else None
-        if one_step:
-            y = check_y(self._model, y)
-            return one_step_sample(self._model, y, loadings, n_sim, antithetics, rng)
-        posterior = self._posterior(y, expected)
-        return warn_if_collapsed(importance_sample(posterior, loadings, n_sim, antithetics, rng))
+        y = check_y(self._model, y)
+        return weighted_draws(self._model, y, loadings, one_step, method, antithetics)
 
     def residuals(
         self,
@@ -445,6 +352,8 @@ class StateSpace:
         kind: str = "recursive",
         standardize: str | None = None,
         *,
+        n_sim: int = 0,
+        random_state: Seed = None,
         expected: bool = False,
     ) -> Floats:
         """Residuals, NaN in gaps, for diffuse observations, and where their variance is zero.
@@ -458,6 +367,9 @@ class StateSpace:
         standardize : {None, "marginal", "cholesky"}, default=None
             Divide each by its own standard deviation, or also remove the correlation among
             those of one step.
+        n_sim : int, default=0
+            For other families, the number of importance draws that estimate the means.
+        random_state : int, Generator or RandomState, optional
         expected : bool, default=False
             See `approximate`.
 
@@ -465,7 +377,8 @@ class StateSpace:
         -------
         ndarray of shape (n, p), or (n, r) for "state"
         """
-        return residuals(self._model, check_y(self._model, y), kind, standardize, expected)
+        method = check_method(n_sim, random_state, expected)
+        return residuals(self._model, check_y(self._model, y), kind, standardize, method)
 
     def transform(self, y: Any, kind: str = "ldl") -> tuple["StateSpace", Floats]:
         """An equivalent Gaussian model whose H is diagonal. The other methods do not need it.
@@ -524,20 +437,6 @@ class Approximation:
     converged: bool
 
 
-def _keywords(model: Model) -> dict[str, Any]:
-    """A model as arguments of `StateSpace`."""
-    values: dict[str, Any] = {**model.matrices._asdict(), "u": model.u}
-    for name in (*TIME_VARYING, "u"):
-        if len(values[name]) == 1:
-            values[name] = values[name][0]
-    A1 = values.pop("A1")
-    names = tuple(family.name for family in model.families)
-    values.update(P1inf=A1 @ A1.T, family=names[0] if len(set(names)) == 1 else names)
-    if model.gaussian:
-        values["u"] = None
-    return values
-
-
 def as_state_space(model: Model, names: Sequence[str], types: Sequence[str]) -> StateSpace:
     """The public form of an internal model."""
-    return StateSpace(**_keywords(model), state_names=names, state_types=types)
+    return StateSpace(**as_keywords(model), state_names=names, state_types=types)

@@ -36,4 +36,6 @@ def select_states(names: tuple[str, ...], types: tuple[str, ...], states: Select
                 f"({', '.join(dict.fromkeys(types))}) or a name ({', '.join(names)})."
             )
         chosen.update(dict.fromkeys(found))
+    if not chosen:
+        raise ValueError("states must list at least one state.")
     return np.array(list(chosen), dtype=np.intp)

@@ -65,7 +65,7 @@ def augmented(model: Matrices, with_shocks: bool = False) -> Matrices:
 
     T = _block_diagonal(model.T, np.zeros((1, extra, extra)))
     if with_shocks:
-        T = np.array(over_time(T, max(len(T), len(model.R))))
+        T = over_time(T, max(len(T), len(model.R))).copy()
         T[:, :m, m + p :] = model.R
         R = np.eye(m + extra)[None, :, m:]
         Q = _block_diagonal(next_step(model.H), next_step(model.Q))
@@ -75,7 +75,7 @@ def augmented(model: Matrices, with_shocks: bool = False) -> Matrices:
         Q = _block_diagonal(model.Q, next_step(model.H))
         P1 = _block_diagonal(model.P1[None], model.H[:1])
     return Matrices(
-        Z=join_columns(model.Z, np.eye(p, extra)[None]),
+        Z=np.ascontiguousarray(join_columns(model.Z, np.eye(p, extra)[None])),
         H=np.zeros((1, p, p)),
         T=T,
         R=np.ascontiguousarray(R),

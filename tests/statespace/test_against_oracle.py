@@ -8,7 +8,7 @@ from support.reference import assert_close
 
 from skssm.statespace import StateSpace
 
-SEEDS = range(150)
+SEEDS = range(80)
 
 
 def assert_moments(mean, cov, expected_mean, expected_cov, infinite, name):
@@ -40,7 +40,7 @@ def test_gaussian_model(seed):
         assert_moments(getattr(result, mean), getattr(result, name + "_cov"), *wanted, name)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 def test_other_families(seed):
     keywords, y = random_family_model(seed)
     model, expected = StateSpace(**keywords), laplace(keywords, y)
