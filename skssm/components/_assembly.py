@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skssm._typing import Floats, Ints
+from skssm._typing import Bools, Floats, Ints
 from skssm.components._base import Component, Context
 from skssm.components._block import INTERCEPT, Block, Source, check_size
 from skssm.components._covariance import Member, declare_covariance, given_covariance
@@ -60,6 +60,8 @@ class Assembly:
             self.add(Regression(rest))
 
     def add(self, component: Component) -> None:
+        if not isinstance(component.shared, bool | np.bool_):
+            raise ValueError(f"shared must be True or False; got {component.shared!r}.")
         chosen = self.context.series = self._find_series(component.series)
         block = component._block(self.context)
         if not block.states:
@@ -106,8 +108,8 @@ class Assembly:
             members = [Member(self._label([i]), i, Reach()) for i in gaussian]
             registers = self._covariance("irregular", members, structure)
             for i, j in zip(*np.nonzero(registers), strict=True):
-                where = ("H", i, j) if all_gaussian else ("u", 0, gaussian[i])
-                self.entries.append((*where, registers[i, j], ONE))
+                matrix, row, column = ("H", i, j) if all_gaussian else ("u", 0, gaussian[i])
+                self.entries.append((matrix, row, column, registers[i, j], ONE))
             if self.sources is not None:
                 self.sources.append((int(registers[0, 0]), Source(0, Counter())))
         for i, family in enumerate(families):
@@ -156,7 +158,8 @@ class Assembly:
         groups: list[tuple[Ints, list[list[int]]]] = []
         if block.joint and block.shocks:
             members = [Member(shock.name, copies[0][0], shock.reach) for shock in block.shocks]
-            registers = self._covariance(next(iter(block.parts)), members, component.covariance)
+            name, given = next(iter(block.parts)), block.shocks[0].given
+            registers = self._covariance(name, members, component.covariance, given)
             groups.append((registers, [[corners[0][1] + s.columns[0] for s in block.shocks]]))
         else:
             for shock in block.shocks:
@@ -225,7 +228,8 @@ class Assembly:
                 P1 = np.zeros((size, size))
                 self._add_random_effects(block, component.P1, series, firsts)
             else:
-                P1 = given_covariance("P1", component.P1, size)
+                P1, diffuse = _split_start(component.P1, size)
+                self.diffuse += [(first, np.eye(size)[:, diffuse]) for first in firsts]
         for first in firsts:
             self.fixed += [("a1", 0, first, np.ones((1, size)) * a1), ("P1", first, first, P1)]
 
@@ -236,6 +240,15 @@ class Assembly:
         registers = self._covariance("initial", members, form)
         for i, j in zip(*np.nonzero(registers), strict=True):
             self.entries += [("P1", k + i, k + j, registers[i, j], ONE) for k in firsts]
+
+
+def _split_start(P1: Any, size: int) -> tuple[Floats, Bools]:
+    """The proper part of a given first covariance, and the states of infinite variance."""
+    array = as_floats("P1", P1)
+    if array.shape not in ((), (size,)):
+        return given_covariance("P1", P1, size), np.zeros(size, dtype=bool)
+    diffuse = np.isposinf(array) & np.ones(size, dtype=bool)
+    return given_covariance("P1", np.where(diffuse, 0.0, array), size), diffuse
 
 
 def _row(values: Floats, row: int) -> Floats:

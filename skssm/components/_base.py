@@ -22,8 +22,8 @@ _SHARED_PARAMETERS = """series : str, int or list of them, optional
         The mean of the first state, for use with `P1`.
     P1 : float, array-like or {"diagonal", "full"}, optional
         A proper covariance for each series' first state, in place of the default start: a
-        multiple of the identity, a diagonal or a matrix; or the form of one to estimate, which
-        makes the states random effects."""
+        multiple of the identity, a diagonal (where ``inf`` keeps a state diffuse) or a matrix;
+        or the form of one to estimate, which makes the states random effects."""
 
 
 @dataclass

@@ -10,6 +10,7 @@ from skssm._typing import Ints
 from skssm.components._block import check_number
 from skssm.components._program import ZERO, Program, Reach
 from skssm.statespace._checks import as_floats, check_covariance
+from skssm.statespace._matrices import factor_ldl
 
 
 class Member(NamedTuple):
@@ -30,19 +31,22 @@ def declare_covariance(
     """
     size = len(members)
     is_rank = isinstance(structure, Integral) and not isinstance(structure, bool)
-    if not (1 <= structure <= size if is_rank else structure in ("diagonal", "equal", "full")):
+    is_named = isinstance(structure, str) and structure in ("diagonal", "equal", "full")
+    if not (is_named or (is_rank and 1 <= structure <= size)):
         raise ValueError(
             f"The covariance of {name} must be 'diagonal', 'equal', 'full' or a rank from 1 to "
             f"{size}; got {structure!r}."
         )
     registers = np.full((size, size), ZERO, dtype=np.intp)
-    values = [None] * size
+    values, factor = [None] * size, None
     if given is not None:
         array = given_covariance(f"The variance of {name}", given, size)
         if np.count_nonzero(array - np.diag(np.diag(array))):
-            return np.array([[program.constant(v) for v in row] for row in array], dtype=np.intp)
-        values = np.diag(array).tolist()
-        structure = "equal" if np.ndim(given) == 0 and size > 1 else "diagonal"
+            lower, pivots = factor_ldl(array[None])
+            structure, factor = "full", (lower[0] * np.sqrt(pivots[0])).tolist()
+        else:
+            values = np.diag(array).tolist()
+            structure = "equal" if np.ndim(given) == 0 and size > 1 else "diagonal"
 
     def variance(label: str, i: int) -> int:
         member = members[i]
@@ -65,6 +69,7 @@ def declare_covariance(
                 program.parameter(
                     f"chol_{name}_{member.label}_{j}",
                     "loading",
+                    None if factor is None else factor[i][j],
                     series=member.series,
                     reach=member.reach,
                     group=name,
@@ -86,5 +91,6 @@ def given_covariance(name: str, given: Any, size: int) -> Any:
         return check_number(name, given, 0) * np.eye(size)
     array = as_floats(name, given)
     if array.shape not in ((size,), (size, size)) or not np.isfinite(array).all():
-        raise ValueError(f"{name} must be a finite number, {size} of them, or {size} x {size}.")
+        more = f", {size} of them, or a {size} x {size} matrix" if size > 1 else ""
+        raise ValueError(f"{name} must be a finite number{more}; got {array}.")
     return check_covariance(name, np.diag(array) if array.ndim == 1 else array)

@@ -64,9 +64,8 @@ class Custom(Component):
     def _block(self, context: Context) -> Block:
         Q = self.Q
         if Q is None:
-            Q = np.eye(
-                np.atleast_2d(as_floats("R", self.T if self.R is None else self.R)).shape[-1]
-            )
+            shaped = as_floats("T", self.T) if self.R is None else as_floats("R", self.R)
+            Q = np.eye(shaped.shape[-1] if shaped.ndim > 1 else 1)
         given = {"Z": self.Z, "T": self.T, "Q": Q, "R": self.R}
         model = check_matrices({**given, "a1": self.a1, "P1": self.P1, "P1inf": self.P1inf})
         (rows, m), r = model.Z.shape[1:], model.Q.shape[1]

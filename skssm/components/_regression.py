@@ -22,8 +22,9 @@ class Regression(Component):
         lists get a static coefficient for each series.
     dynamic : bool, "all" or list, default=False
         The coefficients that drift: none, all, or those of these columns.
-    variance : float or list, optional
-        One value, or one for each drifting coefficient. None is estimated.
+    variance : float, list or matrix, optional
+        One value, or one for each drifting coefficient; None is estimated. With one series, or
+        `shared`, a matrix is the covariance of their shocks.
     intercept : bool, default=False
         Add a column of ones.
     drift : bool, default=False
@@ -70,7 +71,12 @@ class Regression(Component):
         labels = (*context.regressors, "intercept", "drift")
         names = [f"coef_{labels[column]}" for column in columns]
         moving = [i for i, column in enumerate(columns) if column in drifting]
-        variances = one_for_each("variance", self.variance, len(moving), "drifting coefficients")
+        joint = (self.shared or len(context.series) == 1) and (
+            self.covariance != "diagonal" if self.variance is None else _is_matrix(self.variance)
+        )
+        variances = [self.variance] * len(moving)
+        if not joint:
+            variances = one_for_each("variance", self.variance, len(moving), "drifting columns")
         size = len(columns)
         return Block(
             states=names,
@@ -85,10 +91,12 @@ class Regression(Component):
             parts={"regression": np.ones(size)},
             sources=[],
             columns=columns,
-            joint=(self.shared or len(context.series) == 1)
-            and self.covariance != "diagonal"
-            and self.variance is None,
+            joint=joint,
         )
+
+
+def _is_matrix(value: Any) -> bool:
+    return np.array(value, dtype=object).ndim == 2
 
 
 def _positions(keys: Any, context: Context) -> list[int]:
