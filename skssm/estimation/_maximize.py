@@ -41,6 +41,10 @@ class LikelihoodFit:
     def __repr__(self) -> str:
         return f"<LikelihoodFit: loglik {self.loglik:.4f} at {self.params}>"
 
+    def __getstate__(self) -> dict[str, Any]:
+        # The user's function may not pickle, so keep what it is needed for.
+        return {**vars(self), "params_cov": self.params_cov, "_cost": None}
+
     @cached_property
     def params_cov(self) -> Floats:
         """The inverse of the observed information; NaN at a bound, or where that is singular."""
@@ -133,6 +137,8 @@ def maximize_likelihood(
         )
     model = build(best.x.copy())
     assert model is not None
+    if n_sim:
+        model.loglik(y, n_sim=n_sim, random_state=seed, expected=expected)  # warns of a collapse
     return LikelihoodFit(best, model, lambda x: cost(x, n_sim))
 
 

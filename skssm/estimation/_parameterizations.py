@@ -7,6 +7,7 @@ import numpy as np
 
 from skssm._kernels import kernels
 from skssm._typing import Floats
+from skssm.components._block import check_number
 from skssm.estimation._search import Optimum, Search
 from skssm.estimation._unscaled import minimize_unscaled
 from skssm.statespace._checks import as_floats, check_choice
@@ -56,6 +57,8 @@ class Parameterization:
     ) -> None:
         if not callable(function):
             check_choice("transform", function, _NAMED)
+        if not check_number("scale", scale, 0):
+            raise ValueError("scale must be positive.")
         self.function, self.gradient, self.hessian, self.scale = function, gradient, hessian, scale
 
     def __repr__(self) -> str:
@@ -82,7 +85,7 @@ class Parameterization:
         gradient, hessian = self.gradient, self.hessian
         if isinstance(self.function, str):
             _, gradient, hessian = _NAMED[self.function]
-        step = 1e-4 * np.maximum(np.abs(x), 1e-2)
+        step = 1e-4 * np.maximum(np.abs(x), 1.0)
         value, above, below = self(x), self(x + step), self(x - step)
         first = self.scale * gradient(x) if gradient else (above - below) / (2 * step)
         second = self.scale * hessian(x) if hessian else (above - 2 * value + below) / step**2
@@ -150,7 +153,8 @@ def constrain_stationary(unconstrained: Any) -> Floats:
     -------
     ndarray of shape (p,)
     """
-    return kernels.from_partials(np.tanh(_vector("unconstrained", unconstrained)))
+    # Beyond this the tangent rounds to 1, which is not stationary.
+    return kernels.from_partials(np.tanh(_vector("unconstrained", unconstrained).clip(-18, 18)))
 
 
 def unconstrain_stationary(coefficients: Any) -> Floats:

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from skssm._kernels import kernels
-from skssm._typing import Floats
+from skssm._typing import Bools, Floats
 from skssm.components._base import Component
-from skssm.components._layout import Layout
+from skssm.components._layout import Inputs, Layout
 from skssm.components._reduced_form import ReducedForm
 from skssm.components._sharing import build_layout
 from skssm.estimation._differenced import difference
 from skssm.estimation._objectives import Problem
 from skssm.estimation._options import check_names
 from skssm.estimation._parameterizations import as_parameterization
-from skssm.statespace._checks import as_observations
+from skssm.statespace._checks import as_floats, as_observations
 from skssm.statespace._gaussian import LOG_2PI
 
 _NO_SPECTRUM = (
@@ -38,6 +38,11 @@ class _Generator:
 
     def _of_autocovariance(self, lags: Floats) -> Floats:
         return 2 * self._transform(lags).real - lags[0]
+
+    def reached(self, values: Floats) -> Bools:
+        """The frequencies that some shock reaches, apart from those whose variance here is 0."""
+        silent = np.isin(self.form.sources[:, 0], self.layout.slots[values == 0])
+        return np.asarray(self.filters[~silent].any(axis=0))
 
     def __call__(self, values: Floats) -> Floats:
         registers = kernels.Tape(*self.form.code).evaluate(self.layout.slots, values)
@@ -72,8 +77,7 @@ def whittle_loglik(problem: Problem) -> Callable[[Floats], float]:
     if form is None or data is None or data.n_gaps or problem.drifting_columns():
         raise ValueError(_NO_SPECTRUM)
     generator = _Generator(layout, form, len(data.columns))
-    silent = np.isin(form.sources[:, 0], layout.slots[problem.values == 0])
-    reached = generator.filters[~silent].any(axis=0)
+    reached = generator.reached(problem.values)
     transforms = np.fft.fft(data.columns, axis=0, norm="ortho")[reached]
     return lambda values: _whittle(generator(values)[reached], transforms)
 
@@ -107,22 +111,31 @@ class Spectrum:
     def __init__(self, components: Sequence[Component], y: Any, irregular: bool = True) -> None:
         self._layout = build_layout(components, ("gaussian",), "diagonal" if irregular else None)
         form, self._y = self._layout.reduced_form, as_observations(y, 1)
-        if form is None or np.isnan(self._y).any() or len(self._y) < len(form.differences):
+        drifting = any(p.reach.column >= 0 for p in self._layout.parameters)
+        if (
+            form is None
+            or drifting
+            or np.isnan(self._y).any()
+            or len(self._y) < len(form.differences)
+        ):
             raise ValueError(_NO_SPECTRUM)
         self.param_names, self.differences = self._layout.names, form.differences.copy()
-        self.differenced = np.convolve(self._y[:, 0], form.differences, "valid")
+        constants = Inputs(self._y[:, :0]).columns()[:, self._layout.regression[:, 2]]
+        columns = [np.convolve(x, form.differences, "valid") for x in (*constants.T, self._y[:, 0])]
+        self.differenced = columns[-1]
         n = len(self.differenced)
         self._generator = _Generator(self._layout, form, n)
-        self._transform = np.fft.fft(self.differenced, norm="ortho")
+        self._transforms = np.fft.fft(columns, norm="ortho").T
         self.frequencies = 2 * np.pi * np.arange(n) / n
-        self.periodogram = np.abs(self._transform) ** 2 / (2 * np.pi)
+        self.periodogram = np.abs(self._transforms[:, -1]) ** 2 / (2 * np.pi)
         self._variances = np.array([p.kind == "variance" for p in self._layout.parameters])
+        self._given = np.array([p.given for p in self._layout.parameters], dtype=float)
 
     def _vector(self, params: Mapping[str, float] | Sequence[float]) -> Floats:
         if isinstance(params, Mapping):
             check_names("params", params, self.param_names)
-            params = [params.get(p.name, p.given) for p in self._layout.parameters]  # type: ignore[misc]
-        values = np.array(params, dtype=float)
+            params = list(map(params.get, self.param_names, self._given.tolist()))
+        values = as_floats("params", params)
         if values.shape != self._variances.shape or not np.isfinite(values).all():
             raise ValueError(f"params must give a number for each of {self.param_names}.")
         return values
@@ -137,7 +150,7 @@ class Spectrum:
         params : dict or array-like
             By name, or in the order of `param_names`.
         transform : str, callable or Parameterization, optional
-            If given, `params` holds its auxiliary parameters in place of the variances.
+            If given, `params` holds its auxiliary parameters in place of the free variances.
 
         Returns
         -------
@@ -149,9 +162,11 @@ class Spectrum:
         values = self._vector(params)
         first, second = np.ones(len(values)), np.zeros(len(values))
         if transform is not None:
-            which = self._variances
+            which = self._variances & np.isnan(self._given)
             found = as_parameterization(transform, self._y).derivatives(values[which])
             values[which], first[which], second[which] = found
+        if (values[self._variances] < 0).any():
+            raise ValueError(f"params gives a negative variance: {values}.")
         return values, first, second
 
     def derivatives(
@@ -167,7 +182,7 @@ class Spectrum:
         params : dict or array-like
             By name, or in the order of `param_names`.
         transform : str, callable or Parameterization, optional
-            If given, `params` holds its auxiliary parameters in place of the variances.
+            If given, `params` holds its auxiliary parameters in place of the free variances.
 
         Returns
         -------
@@ -195,17 +210,19 @@ class Spectrum:
     def loglik(self, params: Mapping[str, float] | Sequence[float], transform: Any = None) -> float:
         """Whittle's log-likelihood, over the frequencies that some shock can reach.
 
+        An intercept or drift among the components is taken at its optimum.
+
         Parameters
         ----------
         params : dict or array-like
             By name, or in the order of `param_names`.
         transform : str, callable or Parameterization, optional
-            If given, `params` holds its auxiliary parameters in place of the variances.
+            If given, `params` holds its auxiliary parameters in place of the free variances.
 
         Returns
         -------
         float
         """
-        reached = self._generator.filters.any(axis=0)
+        reached = self._generator.reached(self._given)
         generating = self.generating_function(params, transform)
-        return _whittle(generating[reached], self._transform[reached, None])
+        return _whittle(generating[reached], self._transforms[reached])

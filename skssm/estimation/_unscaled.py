@@ -10,16 +10,31 @@ from skssm.estimation._search import Optimum
 
 
 def natural_scales(function: Callable[[Floats], float], x: Floats, cost: float) -> Floats:
-    """For each coordinate, a step that changes the cost by no more than a few units."""
-    scales = np.maximum(np.abs(x), 1.0)
-    for j, unit in enumerate(np.eye(len(x))):
-        for _ in range(40):
-            changes = [abs(function(x + sign * scales[j] * unit) - cost) for sign in (1, -1)]
-            # Beside a wall, one admissible side has to do.
-            if max((change for change in changes if change < np.inf), default=np.inf) < 20:
-                break
-            scales[j] /= 4
-    return scales
+    """For each coordinate, a step that matters, yet raises the cost by no more than a few units."""
+
+    def along(j: int) -> Callable[[float], float]:
+        return lambda step: function(x + step * (np.arange(len(x)) == j)) - cost
+
+    return np.array([_natural_scale(along(j), max(abs(x[j]), 1.0)) for j in range(len(x))])
+
+
+def _natural_scale(change: Callable[[float], float], scale: float) -> float:
+    def admissible(step: float) -> list[float]:
+        """Beside a wall, one side has to do."""
+        return [found for found in (change(step), change(-step)) if found < np.inf]
+
+    changes, wider = admissible(scale), scale
+    while changes and max(map(abs, changes)) < 1e-3:
+        if wider > 1e15 * scale:
+            return scale
+        changes = admissible(wider := 100 * wider)
+    scale = wider
+    for _ in range(40):
+        # Far from the optimum, a large fall on one side excuses a large rise on the other.
+        if changes and max(changes) < 20 + 4 * max(-min(changes), 0):
+            break
+        changes = admissible(scale := scale / 4)
+    return scale
 
 
 def minimize_unscaled(
