@@ -24,9 +24,19 @@ cdef bint coefficients_to_partials(double* x, intp p) noexcept nogil:
     return True
 
 
+cdef object with_spare_entry(const double[::1] values):
+    """A copy that has a first entry to point at, even if `values` is empty."""
+    cdef intp j
+    result = zeros(values.shape[0] + 1)
+    cdef double[::1] view = result
+    for j in range(values.shape[0]):
+        view[j] = values[j]
+    return result
+
+
 def from_partials(const double[::1] partials):
     """The autoregressive coefficients that have these partial autocorrelations."""
-    result = np.append(partials, 0.0)
+    result = with_spare_entry(partials)
     cdef double[::1] x = result
     partials_to_coefficients(&x[0], partials.shape[0])
     return result[: partials.shape[0]]
@@ -34,7 +44,7 @@ def from_partials(const double[::1] partials):
 
 def to_partials(const double[::1] coefficients):
     """The partial autocorrelations of an autoregression, or None unless it is stationary."""
-    result = np.append(coefficients, 0.0)
+    result = with_spare_entry(coefficients)
     cdef double[::1] x = result
     if coefficients_to_partials(&x[0], coefficients.shape[0]):
         return result[: coefficients.shape[0]]

@@ -5,6 +5,10 @@ cdef enum:
     MOST_BUNDLED_STATES = 24
 
 
+cdef inline quad pair(quad a, quad x, quad b, quad y) noexcept nogil:
+    return quad_fma(b, y, quad_mul(a, x))
+
+
 @cython.final
 cdef class Bundle:
     """Continues four filters of one series, whose coefficients are all identified.
@@ -16,6 +20,7 @@ cdef class Bundle:
     cdef intp m, size, width
     cdef double[:, :, ::1] S, moved, U
     cdef double[:, ::1] T, noise, variance, row
+    cdef double[:, ::1] dense  # for two states: T by rows, then the upper triangle of R Q R'
     cdef double[LANES] h, squares
     cdef LogProduct[LANES] determinant
     cdef double work
@@ -27,6 +32,7 @@ cdef class Bundle:
         self.U, self.variance = aligned((size, size, LANES)), aligned((size, LANES))
         self.T = aligned((system.transition.values.shape[0], LANES))
         self.noise, self.row = aligned((system.n_noise + 1, LANES)), aligned((m + size, LANES))
+        self.dense = aligned((7, LANES))
 
     cdef void take(self, intp lane, System system, Filter filter) noexcept nogil:
         """Put a filter, and its system's present values, in a lane."""
@@ -43,38 +49,93 @@ cdef class Bundle:
             self.T[i, lane] = system.transition.values[i]
         for i in range(system.n_noise):
             self.noise[i, lane] = system.noise[i]
+        if self.m == 2:
+            for i in range(4):
+                self.dense[i, lane] = system.transition.matrices[0, i // 2, i % 2]
+            for i in range(system.n_noise):
+                j = 4 + system.noise_at[i, 0] + system.noise_at[i, 1]
+                self.dense[j, lane] = system.noise[i]
         self.h[lane], self.squares[lane] = system.error_variance(0, 0), filter.squares
         self.determinant[lane] = filter.determinant
 
     cdef intp run(self, System system, intp first) except -1 nogil:
         """Filter steps `first` to the end; returns the number of observations among them."""
-        cdef intp t, lane, count = 0
-        cdef quad squares = quad_load(self.squares), product = quad_of(1), error, F
-        cdef double[LANES] numbers
-        cdef bint moves = not system.transition.is_identity()
+        cdef intp t, lane, stop, count = 0
+        cdef double[LANES] product
         cdef unsigned mode = flush_subnormals()
         try:
-            for t in range(first, system.n):
-                if not isnan(system.y[t, 0]):
-                    F = self.observe(system.loading(t, 0), system.n_static, system.y[t, 0])
-                    error = quad_load(&self.row[self.m, 0])
-                    squares = quad_fma(error, quad_div(error, F), squares)
-                    product = quad_mul(product, F)
-                    count += 1
-                if moves:
-                    self.propagate(system.transition)
-                self.add_noise(system)
-                if t % 8 == 7 or t == system.n - 1:
-                    quad_store(numbers, product)
-                    product = quad_of(1)
-                    for lane in range(LANES):
-                        log_product_add(&self.determinant[lane], numbers[lane])
-                    heed_interrupt(&self.work, 1000 + 64 * (self.m + self.width) ** 2)
+            while first < system.n:
+                # So few variances can be multiplied without overflow.
+                stop = min(first + 8, system.n)
+                if self.m == 2 and self.width == 1:
+                    quad_store(product, self.run_two_states(system, first, stop))
+                else:
+                    quad_store(product, self.run_steps(system, first, stop))
+                for lane in range(LANES):
+                    log_product_add(&self.determinant[lane], product[lane])
+                for t in range(first, stop):
+                    count += not isnan(system.y[t, 0])
+                first = stop
+                heed_interrupt(&self.work, 1000 + 64 * (self.m + self.width) * self.size)
         finally:
             restore_subnormals(mode)
-        quad_store(self.squares, squares)
         self.width = 0
         return count
+
+    cdef inline quad run_steps(self, System system, intp first, intp stop) noexcept nogil:
+        """Adds to `squares`, and returns the product of the prediction variances."""
+        cdef intp t
+        cdef quad squares = quad_load(self.squares), product = quad_of(1), error, F
+        for t in range(first, stop):
+            if not isnan(system.y[t, 0]):
+                F = self.observe(system.loading(t, 0), system.n_static, system.y[t, 0])
+                error = quad_load(&self.row[self.m, 0])
+                squares = quad_fma(error, quad_div(error, F), squares)
+                product = quad_mul(product, F)
+            if not system.transition.is_identity():
+                self.propagate(system.transition)
+            self.add_noise(system)
+        quad_store(self.squares, squares)
+        return product
+
+    cdef inline quad run_two_states(self, System system, intp first, intp stop) noexcept nogil:
+        """The same for a level and a slope, or any two states, all held in registers."""
+        cdef intp t
+        cdef const double* z
+        cdef quad squares = quad_load(self.squares), product = quad_of(1), h = quad_load(self.h)
+        cdef quad P00 = quad_load(&self.S[0, 0, 0]), P01 = quad_load(&self.S[0, 1, 0])
+        cdef quad P11 = quad_load(&self.S[1, 1, 0])
+        cdef quad a0 = quad_load(&self.S[0, 2, 0]), a1 = quad_load(&self.S[1, 2, 0])
+        cdef quad T00 = quad_load(&self.dense[0, 0]), T01 = quad_load(&self.dense[1, 0])
+        cdef quad T10 = quad_load(&self.dense[2, 0]), T11 = quad_load(&self.dense[3, 0])
+        cdef quad z0, z1, s0, s1, F, inverse, error, scaled
+        for t in range(first, stop):
+            if not isnan(system.y[t, 0]):
+                z = system.loading(t, 0)
+                z0, z1 = quad_of(z[0]), quad_of(z[1])
+                s0, s1 = pair(z0, P00, z1, P01), pair(z0, P01, z1, P11)
+                F = quad_fma(z1, s1, quad_fma(z0, s0, h))
+                inverse, product = quad_div(quad_of(1), F), quad_mul(product, F)
+                error = quad_sub(pair(z0, a0, z1, a1), quad_of(system.y[t, 0]))
+                scaled = quad_mul(error, inverse)
+                squares = quad_fma(error, scaled, squares)
+                a0, a1 = quad_fms(s0, scaled, a0), quad_fms(s1, scaled, a1)
+                P00 = quad_fms(quad_mul(s0, s0), inverse, P00)
+                P01 = quad_fms(quad_mul(s0, s1), inverse, P01)
+                P11 = quad_fms(quad_mul(s1, s1), inverse, P11)
+            a0, a1 = pair(T00, a0, T01, a1), pair(T10, a0, T11, a1)
+            s0, s1 = pair(T00, P00, T01, P01), pair(T00, P01, T01, P11)
+            z0, z1 = pair(T10, P00, T11, P01), pair(T10, P01, T11, P11)
+            P00 = quad_fma(T01, s1, quad_fma(T00, s0, quad_load(&self.dense[4, 0])))
+            P01 = quad_fma(T11, s1, quad_fma(T10, s0, quad_load(&self.dense[5, 0])))
+            P11 = quad_fma(T11, z1, quad_fma(T10, z0, quad_load(&self.dense[6, 0])))
+        quad_store(&self.S[0, 0, 0], P00)
+        quad_store(&self.S[0, 1, 0], P01)
+        quad_store(&self.S[1, 1, 0], P11)
+        quad_store(&self.S[0, 2, 0], a0)
+        quad_store(&self.S[1, 2, 0], a1)
+        quad_store(self.squares, squares)
+        return product
 
     cdef inline quad observe(self, const double* z, intp n_static, double y) noexcept nogil:
         """Returns the variance of the prediction error, which is left in row[m]."""
@@ -83,14 +144,12 @@ cdef class Bundle:
         cdef double* row = &self.row[0, 0]
         cdef double* x = row + 4 * m
         cdef quad F = quad_load(self.h), total, gain, inverse
-        for j in range(0, end, 4):
-            total = quad_of(0)
-            for i in range(m):
-                if z[i] != 0:
-                    total = quad_fma(quad_of(z[i]), quad_load(S + i * stride + j), total)
-            quad_store(row + j, total)
-        for i in range(m):
-            F = quad_fma(quad_of(z[i]), quad_load(row + 4 * i), F)
+        cdef double[MOST_BUNDLED_STATES] weights
+        cdef intp[MOST_BUNDLED_STATES] where
+        cdef intp count = compress(z, m, weights, where)
+        mix_rows(weights, where, count, S, stride, row, end)
+        for i in range(count):
+            F = quad_fma(quad_of(weights[i]), quad_load(row + 4 * where[i]), F)
         quad_store(x, quad_sub(quad_load(x), quad_of(y)))
         for j in range(n_static):
             i = 4 * (n_static - j)
@@ -98,7 +157,7 @@ cdef class Bundle:
         inverse = quad_div(quad_of(1), F)
         for i in range(m):
             gain = quad_mul(quad_load(row + 4 * i), inverse)
-            for j in range(i + 1):
+            for j in range(i, m):
                 total = quad_fms(gain, quad_load(row + 4 * j), quad_load(S + i * stride + 4 * j))
                 quad_store(S + i * stride + 4 * j, total)
                 quad_store(S + j * stride + 4 * i, total)

@@ -48,7 +48,7 @@ cdef enum:
 
 @cython.final
 cdef class Descent:
-    """BFGS, whose Hessian is measured afresh at the start, after a poor step and at the end."""
+    """BFGS, whose Hessian is measured afresh at the start and after a poor step."""
 
     cdef Objective objective
     cdef const double[::1] lower, upper, known
@@ -117,8 +117,8 @@ cdef class Descent:
                 self.update()
                 fresh = False
             else:
-                # Without cross terms, what BFGS has learnt is worth more than a new diagonal.
-                self.measure(self.full_hessian or gain >= tol)
+                # To confirm an optimum in many coordinates, BFGS's own Hessian will do.
+                self.measure(self.k <= 3 or gain >= tol)
                 fresh = True
         return 0
 

@@ -28,6 +28,8 @@ from skssm.statespace._posterior import Posterior
 
 # The search over starts uses this many rows, or 30 a state, of a series four times as long.
 _SEARCH_ROWS = 2000
+# With this many rows for each parameter, probing along the axes finds no other basin.
+_ROWS_TO_SETTLE = 150
 
 
 class Estimate(NamedTuple):
@@ -86,16 +88,26 @@ def estimate(
     start: Mapping[str, float] | None = None,
     simulation: Simulation = Simulation(),  # noqa: B008
 ) -> Estimate:
-    """Maximise the likelihood; from `start` alone, if there is one."""
+    """Maximise the likelihood. A warm `start` replaces the screening of other starts."""
     problem, data, unidentified = identify(problem, owner)
-    fitter = Fitter(problem, data, options, simulation)
-    separated = fitter.is_separated()
+    layout = problem.layout
+    free = np.isnan(problem.values).nonzero()[0].tolist()
+    if layout.gaussian and not free:
+        return Estimate(problem.values, free, problem.aliased, True, 0, False, unidentified)
+    values, best = Fitter(problem, data, options, simulation).fit(start)
+    # Whether a mode exists does not depend on the variances.
+    separated = best.cost == np.inf and any(family.discrete for family in layout.families)
     if separated:
-        model = problem.model(ordinary_values(problem.layout, problem.values))
+        model = problem.model(ordinary_values(layout, problem.values))
         inputs, y = with_pseudo_counts(model, problem.inputs, problem.y)
-        fitter = Fitter(problem._replace(inputs=inputs, y=y), data, options, simulation)
-    values, best = fitter.fit(options.start if start is None else start)
-    free = fitter.space.free.tolist()
+        nudged = problem._replace(inputs=inputs, y=y)
+        values, best = Fitter(nudged, data, options, simulation).fit(start)
+    if best.cost == np.inf or not math.isfinite(sum(values.tolist())):
+        layout.registers(ordinary_values(layout, problem.values))
+        raise ValueError(
+            "The likelihood is not finite at any parameters tried. Check that the fixed "
+            "parameters, bounds and start allow y to vary as it does."
+        )
     return Estimate(
         values, free, problem.aliased, best.converged, best.n_iter, separated, unidentified
     )
@@ -114,8 +126,6 @@ class Fitter:
         self.problem, self.data, self.options, self.simulation = problem, data, options, simulation
         self.space = self._space()
         self.likelihood = self._likelihood(problem, data, self.space)
-        if data is not None and not self._is_accurate(self.space.centre):
-            self._leave_fast_path()
 
     def _likelihood(
         self, problem: Problem, data: Differences | None, space: SearchSpace
@@ -136,12 +146,6 @@ class Fitter:
         """
         a, b, c, d = self.likelihood.costs(x + _NUDGES).tolist()
         return abs(a - 3 * b + 3 * c - d) < 1e-8 + 1e-11 * len(self.problem.y)
-
-    def is_separated(self) -> bool:
-        """Whether the signal has no mode, which does not depend on the variances."""
-        if not any(family.discrete for family in self.problem.layout.families):
-            return False
-        return bool(self.likelihood.costs(self.space.centre[None])[0] == np.inf)
 
     def _needs_python(self) -> bool:
         """Whether the likelihood asked for is one that the kernels do not evaluate alone."""
@@ -193,25 +197,28 @@ class Fitter:
         return [unit * max(factor, 1e-28) for unit in units] if factor < 1e3 else units
 
     def fit(self, start: Mapping[str, float] | None) -> tuple[Floats, Optimum]:
-        space, options = self.space, self.options
+        """All parameters' values, and the optimum. The cost of an exact fit is minus infinity."""
+        space = self.space
         if space.concentrated and (exact := self._exact_fit()) is not None:
             return exact, Optimum(space.centre, -np.inf, 0, True)
+        if self.data is not None and not self._is_accurate(space.centre):
+            self._leave_fast_path()
+        start = start or self.options.start
         starts = [self._point(start)] if start and space.n_moving else None
         if not space.n_moving:
-            best = Optimum(space.centre, 0.0, 0, True)
-        elif options.domain == "frequency":
-            whittle = whittle_loglik(self.problem)
-            best = self._optimise(self._in_python(whittle), starts)
+            best = self._search(self.likelihood).descend(space.centre)
+        elif self.options.domain == "frequency":
+            best = self._optimise(self._in_python(whittle_loglik(self.problem)), starts)
         else:
             best = self._in_time(starts)
-        values = self._values(best.x)
-        if not math.isfinite(best.cost + sum(values.tolist())):
-            self.problem.layout.registers(ordinary_values(self.problem.layout, self.problem.values))
-            raise ValueError(
-                "The likelihood is not finite at any parameters tried. Check that the fixed "
-                "parameters, bounds and start allow y to vary as it does."
-            )
-        return values, best
+        return self._values(best.x), best
+
+    def fit_locally(self, start: Mapping[str, float]) -> tuple[Floats, Optimum]:
+        """One descent, from the given values and the centre of the space for the others."""
+        if self.space.concentrated and (exact := self._exact_fit()) is not None:
+            return exact, Optimum(self.space.centre, -np.inf, 0, True)
+        best = self._search(self.likelihood).descend(self._point(start))
+        return self._values(best.x), best
 
     def _in_time(self, starts: list[Floats] | None) -> Optimum:
         space, best = self.space, None
@@ -255,23 +262,24 @@ class Fitter:
         if self.options.transform is not None:
             start = (starts or [self.space.centre])[0]
             return search_auxiliary(search, start, self.options.transform, self.problem.y)
-        best = search.best_of(starts or search.screen(self._n_starts(objective)))
-        return search.probe(best, self.space.moving) if best.cost < np.inf else best
+        best = search.best_of(starts or search.screen(self._n_starts()))
+        space, rows = self.space, self.problem.y.size
+        settled = rows > _ROWS_TO_SETTLE * space.n_moving and not space.has_period
+        settled |= bool(self.options.start)
+        return search.probe(best, space.at_boundary(best.x) if settled else space.moving)
 
     def _finish(self, objective: kernels.Objective, starts: list[Floats]) -> Optimum:
-        """From near the optimum, only a variance at about zero can still be in the wrong basin."""
+        """From near the optimum, only a parameter at a boundary can be in the wrong basin."""
         search = self._search(objective)
         best = search.best_of(starts)
-        return search.probe(best, tuple(j for j in self.space.variances if best.x[j] < 1))
+        return search.probe(best, self.space.at_boundary(best.x))
 
-    def _n_starts(self, objective: kernels.Objective) -> int:
+    def _n_starts(self) -> int:
         """Rival optima come with more parameters, and fade as each gets more rows."""
         size, rows = self.space.n_moving, self.problem.y.size
-        if size == 1:
-            return 1
-        hunting = any(parameter.kind == "period" for parameter in self.space.parameters)
-        wanted = min(size, 5) * (3 if hunting else 1) * min(2.0, 150 / rows) ** 0.5
-        return max(round(wanted * (1.5 if objective.lanes > 1 else 0.7)), 1)
+        wanted = min(size, 5) * (3 if self.space.has_period else 1) * min(1.6, 150 / rows) ** 0.7
+        # A start on the general filter costs many times more.
+        return max(round(wanted * (1.5 if self.data else 1.0)), 1) if size > 1 else 1
 
     def _values(self, x: Floats) -> Floats:
         values = self.problem.values.copy()
@@ -283,13 +291,14 @@ class Fitter:
 
     def _point(self, start: Mapping[str, float]) -> Floats:
         layout, space = self.problem.layout, self.space
-        values = self._values(space.centre)
-        for j in space.free:
-            if layout.names[j] in start:
-                values[j] = check_value(layout.parameters[j], start[layout.names[j]], "start")
-        registers = layout.code.initial.copy()
-        registers[layout.slots] = np.minimum(values, 1 - 1e-9)
-        return space.point(values[space.free], registers)
+        values = self.problem.values.copy()
+        values[space.free] = space.central_values
+        given = [j for j in space.free.tolist() if layout.names[j] in start]
+        if space.concentrated and len(space.variances) > 1:
+            values = self._values(space.centre)
+        for j in given:
+            values[j] = check_value(layout.parameters[j], start[layout.names[j]], "start")
+        return space.point(values, layout.slots)
 
     def _exact_fit(self) -> Floats | None:
         """Parameters for a y that the deterministic part explains to rounding error, if it does."""
@@ -317,7 +326,9 @@ class Fitter:
         return kernels.CallbackObjective(cost, len(self.space.axes))
 
     def _full_loglik(self, values: Floats) -> float:
-        problem = self.problem
+        problem, variances = self.problem, self.space.free[self.space.variances]
+        # A variance of exactly zero would take no random numbers, and so shift all the others.
+        values[variances] += 1e-20 * self.space.scales[self.space.variances]
         posterior = Posterior(problem.model(values), problem.y)
         value = loglik(posterior, self.options.likelihood == "marginal", *self.simulation)
         return value + (profile_term(posterior, problem.static_states()) if problem.profile else 0)

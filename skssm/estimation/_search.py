@@ -69,7 +69,7 @@ class Search:
     def probe(self, best: Optimum, axes: tuple[int, ...]) -> Optimum:
         """Look along these axes for a lower point, a bound that is as good, or another basin."""
         space, tried = self.space, set()
-        for _ in range(4 * len(axes)):
+        for _ in range(4 * len(axes) if best.cost < np.inf else 0):
             points, changes = space.probes(best.x, axes)
             for i in _dips(changes, self.objective.costs(points, True).tolist(), best):
                 if changes[i] in tried:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skssm._kernels import kernels
-from skssm._typing import Bools, Floats
+from skssm._typing import Bools, Floats, Ints
 from skssm.components._block import check_number
 from skssm.components._layout import Layout
 from skssm.components._program import Parameter
@@ -40,6 +40,9 @@ class Axis(NamedTuple):
     low: float
     high: float
     probes: Sequence[float]
+
+    def value(self, x: float) -> float:
+        return self.scale * (float, math.expm1, math.exp, math.tanh)[self.kind](x)
 
     def coordinate(self, value: float) -> float:
         value /= self.scale
@@ -144,29 +147,37 @@ class SearchSpace:
         self.n_moving = len(free) - concentrated
         held = self.variances if concentrated and len(self.variances) == 1 else []
         self.moving = tuple(j for j in range(len(free)) if j not in held)
+        self.has_period = any(parameter.kind == "period" for parameter in self.parameters)
         self._candidates: dict[int, tuple[Floats, Bools]] = {}
-        self._probes: dict[tuple[int, ...], tuple[list[tuple[int, float]], Bools, Floats]] = {}
+        self._probes: dict[
+            tuple[int, ...], tuple[list[tuple[int, float]], Bools, Floats, Ints]
+        ] = {}
 
     def coordinates(self) -> kernels.Coordinates:
         return kernels.Coordinates(self._table, self.scales, self._rows)
 
-    def point(self, values: Floats, registers: Floats) -> Floats:
-        """The coordinates of these values of the free parameters."""
-        values = values.copy()
+    @cached_property
+    def central_values(self) -> list[float]:
+        """The free parameters at the centre, where polynomials are zero, apart from damping."""
+        return [axis.value(x) for axis, x in zip(self.axes, self.centre.tolist(), strict=True)]
+
+    def point(self, values: Floats, slots: Ints) -> Floats:
+        """The coordinates for values of all parameters, whose registers are `slots`."""
+        free = values[self.free]
         for j, damping in self._damped:
-            values[j] /= 1 - registers[damping] ** 2
+            free[j] /= max(1 - values[slots == damping][0] ** 2, 1e-9)
         for first, order, sign in self.polynomials.values():
-            coefficients = sign * values[first : first + order]
+            coefficients = sign * free[first : first + order]
             # Roots on or inside the unit circle move out until they are outside.
             while (partials := kernels.to_partials(coefficients)) is None:
-                coefficients = coefficients * 0.99 ** np.arange(1, order + 1)
-            values[first : first + order] = partials
-        x = np.array([axis.coordinate(v) for axis, v in zip(self.axes, values, strict=True)])
-        return np.clip(self.normalised(x)[0] if self.concentrated else x, self.lower, self.upper)
+                coefficients = coefficients * 0.98 ** np.arange(1, order + 1)
+            free[first : first + order] = partials
+        pairs = zip(self.axes, free.tolist(), strict=True)
+        return np.array([axis.coordinate(value) for axis, value in pairs])
 
     def normalised(self, x: Floats) -> tuple[Floats, int, float]:
         """The same ratios with the largest variance at its unit; which one; and its old size."""
-        if len(self.variances) == 1:
+        if len(self.variances) == 1:  # the bounds that hold it do the rest
             return x, self.variances[0], 1.0
         values = x.tolist()
         sizes = [floor * math.expm1(values[j]) for j, floor in self._floors]
@@ -195,6 +206,16 @@ class SearchSpace:
             points[0] = self.centre
             self._candidates[n_starts] = np.clip(points, self.lower, self.upper), neighbours
         return self._candidates[n_starts]
+
+    def at_boundary(self, x: Floats) -> tuple[int, ...]:
+        """The moving coordinates that are on a bound, or are variances too small to matter."""
+        values = x.tolist()
+        return tuple(
+            j
+            for j in self.moving
+            if values[j] in (self.axes[j].lower, self.axes[j].upper)
+            or (self.axes[j].kind == _VARIANCE and values[j] < 1)
+        )
 
     def probes(self, x: Floats, axes: tuple[int, ...]) -> tuple[Floats, list[tuple[int, float]]]:
         """Copies of x with one coordinate changed; and which, to what."""
