@@ -1,6 +1,7 @@
 """State space models for time series as scikit-learn estimators."""
 
 from skssm._estimators._arima import ArimaSS
+from skssm._estimators._auto_arima import AutoArimaSS
 from skssm._estimators._glm import DynamicGLM
 from skssm._estimators._regressor import StateSpaceRegressor
 from skssm._estimators._structural import StructuralTS
@@ -9,6 +10,6 @@ from skssm._public import publish
 
 __version__ = "0.1.0"
 
-__all__ = ["ArimaSS", "DynamicGLM", "Panel", "StateSpaceRegressor", "StructuralTS"]
+__all__ = ["ArimaSS", "AutoArimaSS", "DynamicGLM", "Panel", "StateSpaceRegressor", "StructuralTS"]
 
 publish(globals())
