@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from skssm._public import FORMAT, Saved, _pack
 from skssm._typing import Floats, Ints
 from skssm.statespace._checks import check_matrices, check_model, time_lengths
 from skssm.statespace._matrices import TIME_VARYING
@@ -12,7 +13,7 @@ from skssm.statespace._posterior import Model
 from skssm.statespace._states import Selection, check_labels, select_states
 
 
-class Specification:
+class Specification(Saved):
     """The arguments of `StateSpace`, as attributes with their defaults filled in."""
 
     Z: Floats
@@ -74,11 +75,15 @@ class Specification:
     def __delattr__(self, name: str) -> None:
         self.__setattr__(name, None)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def _arguments(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._given}
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format": FORMAT, "attributes": _pack(self._arguments()), "fitted": None}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        Specification.__init__(self, **state)
+        super().__setstate__(state)
+        Specification.__init__(self, **vars(self))
 
     def __repr__(self) -> str:
         (p, m), r = self.Z.shape[-2:], self.Q.shape[-1]
@@ -100,7 +105,7 @@ class Specification:
         -------
         StateSpace
         """
-        return type(self)(**{**self.__getstate__(), **changes})
+        return type(self)(**{**self._arguments(), **changes})
 
     def select(self, states: Selection) -> Ints:
         """The positions of some states.

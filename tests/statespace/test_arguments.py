@@ -146,6 +146,7 @@ def test_a_saved_model_holds_only_its_arguments(make, seed):
     model = StateSpace(**keywords)
     saved = pickle.dumps(model)
     assert b"skssm.statespace" in saved and b"skssm.statespace._" not in saved
+    assert b"numpy" not in saved
     for loaded in (pickle.loads(saved), copy.deepcopy(model)):
         assert loaded.loglik(y) == pytest.approx(model.loglik(y), rel=1e-12)
         assert repr(loaded) == repr(model)
