@@ -202,6 +202,7 @@ def test_counts_with_an_exposure():
     ],
     ids=["pipeline", "dates dropped", "ridge", "lambda", "search"],
 )
+@pytest.mark.filterwarnings("ignore:The index of these rows")  # from the loop, not the Panel
 def test_composite_estimators_get_rows_in_time_order(estimator):
     def predict(model, rows):
         return model.predict(rows.reset_index(drop=True))
