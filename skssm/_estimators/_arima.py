@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
+from skssm._estimators._arguments import check_flag
 from skssm._estimators._base import BaseStateSpace
 from skssm._estimators._fitted import Structure
 from skssm._inputs import Schema
@@ -87,13 +86,13 @@ class ArimaSS(BaseArima):
     def _structure(self, schema: Schema) -> Structure:
         orders = check_orders(self.order, self.seasonal_order)
         n_differences = orders[1] + orders[4]
-        intercept = not n_differences if self.intercept == "auto" else self.intercept
-        if not isinstance(intercept, bool | np.bool_) or not isinstance(
-            self.drift, bool | np.bool_
-        ):
-            raise ValueError("intercept must be True, False or 'auto', and drift True or False.")
+        if isinstance(self.intercept, str) and self.intercept == "auto":
+            intercept = not n_differences
+        else:
+            intercept = check_flag("intercept, unless it is 'auto',", self.intercept)
+        drift = check_flag("drift", self.drift)
         if intercept and n_differences:
             raise ValueError("Differencing removes an intercept; use intercept='auto', or drift.")
-        if self.drift and n_differences > 1:
+        if drift and n_differences > 1:
             raise ValueError("Two differences remove a drift; use drift=False.")
-        return arima_structure(orders, bool(intercept), bool(self.drift))
+        return arima_structure(orders, intercept, drift)

@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 
+from skssm._estimators._arguments import check_flag, check_seed
 from skssm._estimators._distributions import at_rows, rolling, sample_paths
 from skssm._estimators._fitted import Fitted, Structure
 from skssm._estimators._fitting import fit_rows
@@ -22,7 +23,6 @@ from skssm.estimation import MaximumLikelihood
 from skssm.estimation._fit import Simulation
 from skssm.estimation._separation import SEPARATED
 from skssm.statespace._checks import as_floats, check_choice, check_count, interval_probabilities
-from skssm.statespace._importance import as_generator
 from skssm.statespace._predictive import Predictive
 
 _SHARED_PARAMETERS = """time : str or int, default="auto"
@@ -88,7 +88,7 @@ class BaseStateSpace(FittedTables, RegressorMixin, BaseEstimator):
         return Simulation()
 
     def _fit_rows(self, schema: Schema, rows: Rows, structure: Structure, box_cox: Any) -> Fitted:
-        warm = self.warm_start and self.__sklearn_is_fitted__()
+        warm = check_flag("warm_start", self.warm_start) and self.__sklearn_is_fitted__()
         return fit_rows(
             schema,
             rows,
@@ -124,6 +124,12 @@ class BaseStateSpace(FittedTables, RegressorMixin, BaseEstimator):
         if y is None:
             raise ValueError(f"{type(self).__name__} requires y to be passed, but y is None.")
         return self._read(X, y)
+
+    def _append(self, rows: Rows) -> None:
+        longer = self._fitted.appended(rows)
+        if longer.model.separated and not self._state.model.separated:
+            warn(SEPARATED, ConvergenceWarning)
+        self._state = longer
 
     def _stack(self, columns: list[Floats]) -> Floats:
         return columns[0] if self._fitted.schema.y_ndim == 1 else np.stack(columns, axis=1)
@@ -173,10 +179,7 @@ class BaseStateSpace(FittedTables, RegressorMixin, BaseEstimator):
         """
         if not self.__sklearn_is_fitted__():
             return self.fit(X, y)
-        longer = self._state.appended(self._read_observed(X, y))
-        if longer.model.separated and not self._state.model.separated:
-            warn(SEPARATED, ConvergenceWarning)
-        self._state = longer
+        self._append(self._read_observed(X, y))
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
@@ -196,7 +199,8 @@ class BaseStateSpace(FittedTables, RegressorMixin, BaseEstimator):
         std : ndarray of shape (n,)
             The standard deviation of a new observation, if `return_std`.
         """
-        series = at_rows(self._fitted, self._read(X), self._in_sample(), not return_std)
+        means_only = not check_flag("return_std", return_std)
+        series = at_rows(self._fitted, self._read(X), self._in_sample(), means_only)
         return self._points(series, return_std)
 
     def predict_rolling(self, X: Any, y: Any, horizon: int = 1, return_std: bool = False) -> Any:
@@ -217,7 +221,7 @@ class BaseStateSpace(FittedTables, RegressorMixin, BaseEstimator):
             If `return_std`.
         """
         rows, horizon = self._read_observed(X, y), check_count("horizon", horizon, 1)
-        return self._points(self._predictive(rows, horizon), return_std)
+        return self._points(self._predictive(rows, horizon), check_flag("return_std", return_std))
 
     def predict_quantiles(self, X: Any, quantiles: Any = (0.05, 0.5, 0.95)) -> Floats:
         """Quantiles of a new observation at each row.
@@ -249,7 +253,8 @@ class BaseStateSpace(FittedTables, RegressorMixin, BaseEstimator):
         coverage : float, default=0.9
             The probability inside each interval.
         kind : {"prediction", "confidence"}, default="prediction"
-            For a new observation, or for its mean.
+            For a new observation, or for its mean. ARIMA models have no error apart from the
+            process itself, so for them the two agree.
 
         Returns
         -------
@@ -302,7 +307,7 @@ class BaseStateSpace(FittedTables, RegressorMixin, BaseEstimator):
             A path in each column; (n, n_series, n_samples) if y was 2-D.
         """
         rows, n_samples = self._read(X), check_count("n_samples", n_samples, 1)
-        paths = sample_paths(self._fitted, rows, n_samples, as_generator(random_state))
+        paths = sample_paths(self._fitted, rows, n_samples, check_seed(random_state))
         return self._per_series(paths.transpose(1, 2, 0), 1)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:

@@ -74,21 +74,24 @@ class Conditioned:
         """The history, with pseudo-counts if it is separated."""
         return self._solved[0], self.posterior.y
 
-    def posterior_over(self, first: int, stop: int) -> Posterior:
-        """With gaps added before and after the history, to cover steps first to stop - 1."""
-        if first >= 0 and stop <= self.n:
-            return self.posterior
+    def padded(self, first: int, stop: int) -> tuple[Inputs, Floats]:
+        """`solved_data` with gaps before and after it, to cover steps first to stop - 1."""
         if first < 0 and self.layout.anchored:
             raise ValueError(
                 "This model has a given first state, so it cannot predict rows before the "
                 "training span."
             )
-        inputs, posterior = self._solved
-        p = posterior.y.shape[1]
-        before = blank_rows(inputs, p, min(first, 0), 0)
-        after = blank_rows(inputs, p, self.n, max(stop, self.n))
-        model = self.model(join_inputs([before[0], inputs, after[0]]))
-        return Posterior(model, np.vstack([before[1], posterior.y, after[1]]))
+        inputs, y = self.solved_data
+        before = blank_rows(inputs, y.shape[1], min(first, 0), 0)
+        after = blank_rows(inputs, y.shape[1], self.n, max(stop, self.n))
+        return join_inputs([before[0], inputs, after[0]]), np.vstack([before[1], y, after[1]])
+
+    def posterior_over(self, first: int, stop: int) -> Posterior:
+        """Covering the history, and steps first to stop - 1."""
+        if first >= 0 and stop <= self.n:
+            return self.posterior
+        inputs, y = self.padded(first, stop)
+        return Posterior(self.model(inputs), y)
 
     @cached_property
     def state(self) -> kernels.Filter:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from skssm._estimators._aliasing import warn_about_aliased
 from skssm._estimators._causal import ahead
 from skssm._estimators._conditioned import Conditioned
 from skssm._estimators._draws import joint_sample, marginal_sample
@@ -31,7 +32,7 @@ def at_rows(
         causal = one_step_moments(model, request)
         one_step = ~causal.unknown
         signal.mean[one_step], signal.cov[one_step] = causal.mean[one_step], causal.cov[one_step]
-    fitted.warn_about_aliased(rows)
+    warn_about_aliased(fitted, rows, request)
     _warn_if_unknown(signal.unknown)
     drawn_causally = one_step.all(axis=1) & (rows.steps > 0)
     sample = marginal_sample(model, request, drawn_causally) if simulated else None
@@ -63,9 +64,9 @@ def rolling(fitted: Fitted, rows: Rows, horizon: int) -> list[Predictive]:
         assign(signal, i, signal_moments(model, row))
         if model.simulation.n_sim:
             samples.append(marginal_sample(model, row, np.zeros(1, dtype=bool)))
-    fitted.warn_about_aliased(rows)
+    warn_about_aliased(fitted, rows, request)
     _warn_if_unknown(signal.unknown)
-    undefined = np.isnan(rows.X).any(axis=1)
+    undefined = np.asarray(np.isnan(rows.X).any(axis=1))
     signal.mean[undefined] = np.nan
     if not samples:
         return _distributions(fitted, request, signal)
@@ -81,7 +82,7 @@ def sample_paths(fitted: Fitted, rows: Rows, n_samples: int, rng: np.random.Gene
     model = fitted.model
     request = Request.of(model, rows)
     unknown = signal_moments(model, request, means_only=True).unknown
-    fitted.warn_about_aliased(rows)
+    warn_about_aliased(fitted, rows, request)
     _warn_if_unknown(unknown)
     signal = _signal_paths(model, request, n_samples, rng)
     y = sample_observations(request.observations(model), signal, rng)

@@ -12,7 +12,6 @@ from skssm._estimators._conditioned import Conditioned
 from skssm._estimators._history import History
 from skssm._inputs import Rows, Schema
 from skssm._typing import Floats
-from skssm._warnings import warn
 from skssm.components._base import Component
 from skssm.components._layout import Inputs, Layout
 from skssm.components._sharing import build_layout
@@ -186,23 +185,6 @@ class Fitted:
         layout = self.model.layout
         states = self.model.aliased if states is None else states
         return [layout.state_names[state].removeprefix("coef_") for state in states]
-
-    def warn_about_aliased(self, rows: Rows) -> None:
-        """If these rows break the redundancy that kept a regressor out of the fit."""
-        model = self.model
-        later = rows.steps >= model.n
-        if not model.aliased or not later.any() or rows.steps.max() - model.n > 100_000:
-            return
-        steps, first = np.unique(rows.steps[later], return_index=True)
-        X = np.zeros((steps[-1] + 1 - model.n, rows.X.shape[1]))
-        y = np.full((len(X), len(model.layout.series)), np.nan)
-        X[steps - model.n], y[steps - model.n] = rows.X[later][first], 0.0
-        still = model.design.extended(Inputs(X, None, model.n), y).aliased
-        if names := self.aliased_names(tuple(s for s in model.aliased if s not in still)):
-            warn(
-                f"The effect of {names} was never seen in training, where it was aliased: zero, "
-                "or explained by the other terms. These rows differ, and it is taken as zero."
-            )
 
     def to_state(self) -> dict[str, Any]:
         """Plain values and arrays. Filters and smoothers are rebuilt from the rows on demand."""

@@ -71,9 +71,18 @@ def fit_rows(
         power = choose_power(box_cox, y, lambda transformed: fit(transformed)[0].loglik)
         fitted, found = fit(power.apply(y), power)
     if len(found.free) < len(values):
-        fitted.model.memory  # noqa: B018  (refuses fixed parameters that are not admissible)
+        _check_fixed(fitted.model)
     _warn(fitted, found)
     return fitted
+
+
+def _check_fixed(model: Conditioned) -> None:
+    """Refuse fixed parameters that give no stationary start, or leave y no room to vary."""
+    model.memory  # noqa: B018
+    pairs = zip(model.layout.parameters, model.values.tolist(), strict=True)
+    rigid = not any(value for parameter, value in pairs if parameter.kind == "variance")
+    if rigid and model.layout.gaussian and model.posterior.loglik == -np.inf:
+        raise ValueError("Every variance is fixed at zero, but y is not the pattern that is left.")
 
 
 def _warn(fitted: Fitted, found: Estimate) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from skssm._estimators._arguments import check_flag
 from skssm._estimators._base import BaseStateSpace
 from skssm._estimators._fitted import Structure
 from skssm._estimators._shorthand import check_exposure, expand, regression, simulation
@@ -78,7 +79,7 @@ class DynamicGLM(BaseStateSpace):
 
     def _structure(self, schema: Schema) -> Structure:
         check_exposure(schema, (self.family,))
-        if self.noise and self.family == "gaussian":
+        if check_flag("noise", self.noise) and self.family == "gaussian":
             raise ValueError("noise is for the other families; a Gaussian y has var_irregular.")
         components = expand(Trend, self.trend) + expand(Seasonal, self.seasonal)
         components += [Noise()] if self.noise else []

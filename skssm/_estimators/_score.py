@@ -25,11 +25,15 @@ def explained_deviance(model: Conditioned, rows: Rows, mean: Floats, sample_weig
         if not kept.any():
             continue
         y, weight, own = rows.y[kept, i], weights[kept], u[kept, i]
+        predicted = mean[kept, i]
         if family.name != "gaussian":
             family.check(y, own, "y, observed row {}".format)
+            # A mean that was rounded to the end of its range would have an infinite deviance.
+            top = own * (1 - 1e-15) if family.name == "binomial" else np.inf
+            predicted = np.minimum(np.maximum(predicted, 1e-100), top)
         size = own if family.name in ("poisson", "binomial") else np.exp(offset[kept, i])
         constant = size * float(weight @ y) / max(float(weight @ size), 1e-300)
-        left = float(weight @ family.deviance(y, mean[kept, i], own))
+        left = float(weight @ family.deviance(y, predicted, own))
         total = float(weight @ family.deviance(y, constant, own))
         scores.append(1 - left / total if total > 0 else float(left == 0))
     if not scores:

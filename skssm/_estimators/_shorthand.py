@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from skssm._estimators._arguments import check_seed
 from skssm._inputs import Schema
 from skssm._typing import Seed
 from skssm.components import Cycle, Regression, Seasonal, Trend
 from skssm.components._base import Component
 from skssm.estimation._fit import Simulation
 from skssm.statespace._checks import check_count
-from skssm.statespace._importance import as_generator
 
 
 def detached(component: Component) -> Component:
@@ -44,7 +44,7 @@ def regression(dynamic: Any, schema: Schema) -> list[Component]:
 def simulation(n_sim: int, random_state: Seed) -> Simulation:
     if not check_count("n_sim", n_sim):
         return Simulation()
-    return Simulation(int(n_sim), int(as_generator(random_state).integers(2**63)))
+    return Simulation(int(n_sim), int(check_seed(random_state).integers(2**63)))
 
 
 def check_exposure(schema: Schema, families: tuple[str, ...]) -> None:

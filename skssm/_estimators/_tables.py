@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skssm._estimators._arguments import check_flag
 from skssm._estimators._attributes import FittedAttributes
 from skssm._estimators._causal import ahead
 from skssm._estimators._diagnostics import diagnose
@@ -38,6 +39,7 @@ class FittedTables(FittedAttributes):
 
     def _paths(self, loadings: Floats, columns: pd.Index, kind: str, return_std: bool) -> Any:
         check_choice("kind", kind, ("smoothed", "filtered", "predicted"))
+        check_flag("return_std", return_std)
         if kind == "smoothed":
             moments = self._fitted.smoothed(loadings, means_only=not return_std)
             mean = moments.mean
@@ -98,7 +100,8 @@ class FittedTables(FittedAttributes):
 
     def _residuals(self, kind: str, standardize: str | bool | None) -> Floats:
         model = self._fitted.model
-        inputs, y = model.history.whole() if kind == "recursive" else model.solved_data
+        causal = isinstance(kind, str) and kind == "recursive"
+        inputs, y = model.history.whole() if causal else model.solved_data
         return residuals(model.model(inputs), y, kind, standardize)
 
     def residuals(self, kind: str = "recursive", standardize: str | bool | None = None) -> Any:

@@ -87,13 +87,33 @@ def read_rows(schema: Schema, X: Any, y: Any = None, *, n_steps: int) -> Rows:
         check_aligned(features, target)
         values = target_values(target)
     rows = schema.read(features, target, values, n_steps)
-    if not rows.dated and _is_training_data(schema, rows.X):
-        warn(
+    if not rows.dated and (doubt := _doubt_about_order(schema, features, target, rows.X)):
+        warn(doubt)
+    return rows
+
+
+def _doubt_about_order(schema: Schema, X: Table | None, y: Table | None, regressors: Floats) -> str:
+    """Why rows without times may not be the next steps, if there is a reason."""
+    if _is_training_data(schema, regressors):
+        return (
             "X equals the training X, but its rows have no times, so they are forecast as the "
             "steps after training. For fitted values use decompose(), or fit on rows with dates "
             "or with time='index'."
         )
-    return rows
+    if schema.dated and y is None:
+        return (
+            f"{schema.owner} was fitted on dated rows, but these rows have no times, so they are "
+            "taken as the next steps after training. Keep the dates of X, in a Pipeline with "
+            "set_output(transform='pandas'); or, if the next steps are meant, use forecast(X=...)."
+        )
+    index, start = integer_index(X, y), schema.index_start
+    if not schema.dated and index is not None and start and index.max() < start:
+        return (
+            f"The index of these rows lies before the training index, which starts at {start}, "
+            "but they are taken as the next steps after training. If the index counts steps, fit "
+            "with time='index'."
+        )
+    return ""
 
 
 def _exposure_columns(
@@ -126,8 +146,25 @@ def _index_start(X: Table | None, y: Table, steps: Ints, dated: bool) -> int | N
         return None
     if isinstance(index, pd.RangeIndex) and index.step == 1 and not dated:
         return index.start
-    starts = index.to_numpy(np.int64) - steps
-    return int(starts[0]) if steps.max() < len(steps) and (starts == starts[0]).all() else None
+    labels = index.to_numpy(np.int64)
+    starts = labels - steps
+    if steps.max() < len(steps) and (starts == starts[0]).all():
+        return int(starts[0])
+    if not dated:
+        _warn_about_holes(labels)
+    return None
+
+
+def _warn_about_holes(labels: Ints) -> None:
+    """An index that counts up by one, but for some jumps, shows where rows were dropped."""
+    jumps = np.diff(labels)
+    if jumps.min() == 1:
+        row = int((jumps > 1).argmax())
+        warn(
+            f"The index jumps from {labels[row]} to {labels[row + 1]}, but rows without times are "
+            "taken as consecutive steps. If steps are missing, fit with time='index'; if not, "
+            "reset the index."
+        )
 
 
 def _check_targets(schema: Schema, y: Table) -> None:
