@@ -70,7 +70,7 @@ def fit_rows(
         check_positive(rows.y)
         power = choose_power(box_cox, y, lambda transformed: fit(transformed)[0].loglik)
         fitted, found = fit(power.apply(y), power)
-    if len(found.free) < len(values):
+    if len(found.free) < max(len(values), 1):
         _check_fixed(fitted.model)
     _warn(fitted, found)
     return fitted

@@ -213,6 +213,7 @@ def test_errors_list_what_is_allowed(kind):
         (DynamicGLM(noise=True), "var_irregular"),
         (DynamicGLM("poisson", noise="no"), "True or False"),
         (StructuralTS("constant", fixed_params={"var_irregular": 0}), "fixed at zero"),
+        (StateSpaceRegressor([], obs_covariance=None), "fixed at zero"),
         (ArimaSS(intercept=True), "drift"),
         (StateSpaceRegressor("level"), "skssm.components"),
     ],
