@@ -52,7 +52,8 @@ def describe_machine(*packages):
     info = Path("/proc/cpuinfo")
     found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     versions = ", ".join(f"{name} {version(name)}" for name in ("skssm", "numpy", *packages))
-    return f"{found[1] if found else platform.machine()}; Python {platform.python_version()}; {versions}"
+    processor = found[1] if found else platform.machine()
+    return f"{processor}; Python {platform.python_version()}; {versions}"
 
 
 def verdict(reached):

@@ -126,8 +126,9 @@ def engine(options):
         ratio = peer.seconds / ours.seconds
         print(
             f"  {p:2} series, {m:2} states, {'full' if correlated else 'diagonal':8} H: "
-            f"{1e3 * ours.seconds:6.2f} ms, statsmodels {1e3 * peer.seconds:7.2f} ms, {ratio:4.1f}x: "
-            f"{verdict(ratio >= 3)} (they differ by {abs(ours.result / peer.result - 1):.0e})"
+            f"{1e3 * ours.seconds:6.2f} ms, statsmodels {1e3 * peer.seconds:7.2f} ms, "
+            f"{ratio:4.1f}x: {verdict(ratio >= 3)} "
+            f"(they differ by {abs(ours.result / peer.result - 1):.0e})"
         )
     X, y = WORKLOADS["vans"].data(1)
     vans = WORKLOADS["vans"].model.fit(X, y).statespace_
@@ -155,9 +156,9 @@ def growth(options):
     daily = partial(StructuralTS(seasonal=365).fit, *seasonal_walk(1825, 365, seed=1))
     fit, whole = measure(daily), measure(lambda: daily().decompose())
     print(
-        f"Period 365, n = 1,825: fit {1e3 * fit.first:.0f} ms and {fit.megabytes:.0f} MB (target 1 s "
-        f"and 100 MB: {verdict(fit.first < 1 and not fit.megabytes > 100)}); with decompose "
-        f"{1e3 * whole.seconds:.0f} ms and {whole.megabytes:.0f} MB; pickle "
+        f"Period 365, n = 1,825: fit {1e3 * fit.first:.0f} ms and {fit.megabytes:.0f} MB "
+        f"(target 1 s and 100 MB: {verdict(fit.first < 1 and not fit.megabytes > 100)}); "
+        f"with decompose {1e3 * whole.seconds:.0f} ms and {whole.megabytes:.0f} MB; pickle "
         f"{len(pickle.dumps(fit.result)) / 1e3:.0f} kB"
     )
     _, y = WORKLOADS["long_trend"].data(1)

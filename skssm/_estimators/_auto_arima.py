@@ -164,19 +164,20 @@ class AutoArimaSS(BaseArima):
         return Stepwise(inputs, y, differencing, largest, self.fixed_params or {}, schema.owner)
 
     def _power(self, schema: Schema, rows: Rows, inputs: Inputs, y: Floats) -> Power | None:
-        """For "auto", the power that suits a moving average of the differences best."""
+        """For "auto", the power that best suits one small model of the differences."""
         if self.box_cox is None:
             return None
         assert rows.y is not None
         check_positive(rows.y)
 
         def loglik(transformed: Floats) -> float:
-            return Stepwise(inputs, transformed, *pilot).loglik(pilot[1])
+            trial = Stepwise(inputs, transformed, search.differencing, pilot, {}, schema.owner)
+            return trial.loglik(pilot)
 
         if isinstance(self.box_cox, str):
             search = self._stepwise(schema, inputs, np.log(y))
-            orders = Orders(*map(min, (1, 1, 0, 1), search.largest), search.largest.constant)
-            pilot: Any = search.differencing, orders, {}, schema.owner
+            p, q, _, Q, constant = search.largest
+            pilot = Orders(min(p, 1), min(q, 1), 0, min(Q, 1), constant)
         return choose_power(self.box_cox, y, loglik)
 
     def _save_fitted(self) -> dict[str, Any]:
@@ -204,7 +205,7 @@ class AutoArimaSS(BaseArima):
 
     @property
     def search_(self) -> pd.DataFrame:
-        """A row for each model tried, in order: its orders, loglik, aicc, and why it was rejected."""
+        """A row for each model tried: its orders, loglik, aicc, and any reason to reject it."""
         _, (d, D, _) = self._chosen()
         rows = [
             (p, d, q, P, D, Q, constant and not d + D, constant and d + D == 1, *rest)

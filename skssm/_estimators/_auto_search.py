@@ -15,8 +15,9 @@ from skssm.components._layout import Inputs, Layout
 from skssm.components._sharing import build_layout
 from skssm.estimation import MaximumLikelihood
 from skssm.estimation._differenced import Differences
-from skssm.estimation._fit import Fitter, Simulation, identify
-from skssm.estimation._objectives import Problem
+from skssm.estimation._fit import identify
+from skssm.estimation._fitter import Fitter
+from skssm.estimation._objectives import Problem, Simulation
 
 # A root this close to the unit circle stands in for a difference too many or too few.
 _SMALLEST_ROOT = 1.01
@@ -66,7 +67,7 @@ def has_outer_roots(params: dict[str, float], period: int) -> bool:
     for stem, sign, step in (("ar", 1, 1), ("ma", -1, 1), ("sar", 1, period), ("sma", -1, period)):
         # Stretching the coefficients pulls the roots in. Past a year of months, 1 % a step would
         # rule out ordinary seasonal coefficients.
-        stretched = []
+        stretched: list[float] = []
         while (value := params.get(f"{stem}{len(stretched) + 1}")) is not None:
             stretched.append(
                 sign * value * _SMALLEST_ROOT ** (min(step, 12) * (len(stretched) + 1))

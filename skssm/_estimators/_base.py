@@ -20,7 +20,7 @@ from skssm._public import share_documentation
 from skssm._typing import Floats, Seed
 from skssm._warnings import warn
 from skssm.estimation import MaximumLikelihood
-from skssm.estimation._fit import Simulation
+from skssm.estimation._objectives import Simulation
 from skssm.estimation._separation import SEPARATED
 from skssm.statespace._checks import as_floats, check_choice, check_count, interval_probabilities
 from skssm.statespace._predictive import Predictive

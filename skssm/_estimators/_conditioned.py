@@ -1,15 +1,14 @@
 """A model at fixed parameters, conditioned on its history."""
 
-from functools import cached_property
-
 import numpy as np
 
 from skssm._estimators._history import History, blank_rows, join_inputs
 from skssm._kernels import kernels
+from skssm._lazy import cached_property
 from skssm._typing import Floats
 from skssm.components._layout import Inputs, Layout
-from skssm.estimation._fit import Simulation
 from skssm.estimation._identification import Design
+from skssm.estimation._objectives import Simulation
 from skssm.estimation._separation import with_pseudo_counts
 from skssm.statespace._gaussian import Moments, run_filter
 from skssm.statespace._posterior import Model, Posterior

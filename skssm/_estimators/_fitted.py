@@ -1,7 +1,6 @@
 """All that a fit establishes, and what follows from it."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +10,12 @@ from skssm._estimators._box_cox import Power, check_positive
 from skssm._estimators._conditioned import Conditioned
 from skssm._estimators._history import History
 from skssm._inputs import Rows, Schema
+from skssm._lazy import cached_property
 from skssm._typing import Floats
 from skssm.components._base import Component
 from skssm.components._layout import Inputs, Layout
 from skssm.components._sharing import build_layout
-from skssm.estimation._fit import Simulation
-from skssm.estimation._objectives import Problem
+from skssm.estimation._objectives import Problem, Simulation
 from skssm.estimation._precision import standard_errors
 from skssm.statespace._gaussian import Moments
 from skssm.statespace._importance import importance_sample, weighted_moments

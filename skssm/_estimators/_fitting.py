@@ -13,8 +13,8 @@ from skssm._estimators._history import History
 from skssm._inputs import Rows, Schema
 from skssm._typing import Floats
 from skssm._warnings import warn
-from skssm.estimation._fit import Estimate, Simulation, estimate, fixed_values
-from skssm.estimation._objectives import Problem
+from skssm.estimation._fit import Estimate, estimate, fixed_values
+from skssm.estimation._objectives import Problem, Simulation
 from skssm.estimation._options import MaximumLikelihood, check_options
 from skssm.estimation._precision import boundaries
 from skssm.estimation._separation import SEPARATED

@@ -11,7 +11,7 @@ from skssm._inputs import Schema
 from skssm._typing import Seed
 from skssm.components import Noise, Seasonal, Trend
 from skssm.estimation import MaximumLikelihood
-from skssm.estimation._fit import Simulation
+from skssm.estimation._objectives import Simulation
 
 
 class DynamicGLM(BaseStateSpace):

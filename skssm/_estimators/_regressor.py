@@ -12,7 +12,7 @@ from skssm._inputs import Schema
 from skssm._typing import Seed
 from skssm.components._base import Component
 from skssm.estimation import MaximumLikelihood
-from skssm.estimation._fit import Simulation
+from skssm.estimation._objectives import Simulation
 
 
 class StateSpaceRegressor(BaseStateSpace):

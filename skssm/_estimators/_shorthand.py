@@ -10,7 +10,7 @@ from skssm._inputs import Schema
 from skssm._typing import Seed
 from skssm.components import Cycle, Regression, Seasonal, Trend
 from skssm.components._base import Component
-from skssm.estimation._fit import Simulation
+from skssm.estimation._objectives import Simulation
 from skssm.statespace._checks import check_count
 
 

@@ -9,7 +9,14 @@ def ldl_in_place(matrices: Floats) -> None: ...
 def from_partials(partials: Floats) -> Floats: ...
 def to_partials(coefficients: Floats) -> Floats | None: ...
 def minimize(
-    objective: Objective, start: Floats, lower: Floats, upper: Floats, max_iter: int, tol: float, known: Floats | None = None, known_cost: float = 0,
+    objective: Objective,
+    start: Floats,
+    lower: Floats,
+    upper: Floats,
+    max_iter: int,
+    tol: float,
+    known: Floats | None = None,
+    known_cost: float = 0,
 ) -> tuple[Floats, float, int, bool]: ...
 
 class System:

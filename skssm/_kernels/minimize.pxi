@@ -176,7 +176,9 @@ cdef class Descent:
                 self.hessian[i, j] = self.hessian[j, i] = curvature if isfinite(curvature) else 0
         return 0
 
-    cdef inline double slope_at_wall(self, intp i, double rise_near, double rise_far) noexcept nogil:
+    cdef inline double slope_at_wall(
+        self, intp i, double rise_near, double rise_far
+    ) noexcept nogil:
         """Beside inadmissible points, only a slope that leads away from them counts."""
         if isfinite(rise_near) and rise_near * self.vectors[NEAR, i] < 0:
             return rise_near
@@ -225,7 +227,9 @@ cdef class Descent:
             actual = 0.2 * expected
         for i in range(k):
             for j in range(k):
-                self.hessian[i, j] += change[i] * change[j] / actual - image[i] * image[j] / expected
+                self.hessian[i, j] += (
+                    change[i] * change[j] / actual - image[i] * image[j] / expected
+                )
         return 0
 
     cdef void factorise(self, intp n_free) noexcept nogil:

@@ -179,10 +179,12 @@ cdef class SchurLikelihood(Likelihood):
                 quad_store(errors + LANES * j, error)
                 error = quad_mul(error, inverse)
                 for i in range(0, 4 * (j + 1), 4):
-                    quad_store(gram + i, quad_fma(error, quad_load(errors + i), quad_load(gram + i)))
+                    old = quad_load(gram + i)
+                    quad_store(gram + i, quad_fma(error, quad_load(errors + i), old))
                 self.extend(x)
                 for i in range(0, end, 4):
-                    quad_store(x + i, quad_fma(error, quad_load(gain + i), quad_load(x + i + LANES)))
+                    shifted = quad_load(x + i + LANES)
+                    quad_store(x + i, quad_fma(error, quad_load(gain + i), shifted))
             product = quad_mul(product, quad_mul(F, unit))
             if not settled:
                 old = quad_load(change)

@@ -59,7 +59,9 @@ cdef class Smoother:
         rows = slice(self.system.n)
         return mean[rows, : self.trace.q], scores[rows, : self.system.m]
 
-    cdef void backward(self, const double* unidentified, double* mean, double* scores) noexcept nogil:
+    cdef void backward(
+        self, const double* unidentified, double* mean, double* scores
+    ) noexcept nogil:
         cdef intp m = self.system.m, q = self.trace.q, t, i, j
         cdef intp width = self.filter.regression.width, size = self.filter.regression.size
         cdef double* c = &self.solution[0]

@@ -6,7 +6,8 @@ cdef class System:
 
     Every matrix has a time axis, of length 1 when it is constant. Columns of Z beyond the m
     states load on static coefficients b. The matrices are read in place: after changing their
-    values, call `refresh`. Their zeros are fixed here, so put something else where they will change.
+    values, call `refresh`. Their zeros and ones are taken as fixed, so start with other values
+    where they will change.
     """
 
     cdef readonly intp n, p, m, n_static
@@ -121,7 +122,7 @@ cdef class System:
 
     cdef void noise_scales(self, double* out) noexcept nogil:
         """A variance in each state's own units: its shock's, or that of the states feeding it."""
-        cdef Py_ssize_t e, i
+        cdef intp e, i
         cdef bint spreading = True
         self.seek(0)
         clear(out, self.m)

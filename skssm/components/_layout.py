@@ -1,12 +1,12 @@
 """A sum of components as matrices, given parameters and regressors."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from skssm._kernels import kernels
+from skssm._lazy import cached_property
 from skssm._typing import Floats, Ints
 from skssm.components._assembly import Assembly, Loading
 from skssm.components._base import Component

@@ -2,12 +2,12 @@
 
 import warnings
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from skssm._lazy import cached_property
 from skssm._typing import Floats, Seed
 from skssm.components._block import check_number
 from skssm.estimation._precision import inverse_curvature

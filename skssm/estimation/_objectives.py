@@ -14,6 +14,13 @@ from skssm.statespace._folding import PLACEHOLDER, fold
 from skssm.statespace._posterior import Model, start_laplace
 
 
+class Simulation(NamedTuple):
+    """Importance draws for the likelihood and predictions of other families."""
+
+    n_sim: int = 0
+    seed: int = 0
+
+
 class Problem(NamedTuple):
     """A model and its data. `values` holds NaN for each parameter that is to be estimated."""
 
@@ -43,7 +50,7 @@ class Problem(NamedTuple):
 
     def static_states(self) -> list[int]:
         """The coefficients that are diffuse, constant and not aliased."""
-        drifting, diffuse = self.drifting_columns(), self.layout.A1.any(axis=1)
+        drifting, diffuse = self.drifting_columns(), np.abs(self.layout.A1).sum(axis=1) > 0
         return [
             state
             for _, state, column in np.unique(self.layout.regression, axis=0).tolist()

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cache, cached_property, lru_cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from skssm._kernels import kernels
+from skssm._lazy import cached_property
 from skssm._typing import Bools, Floats, Ints
 from skssm.components._block import check_number
 from skssm.components._layout import Layout
@@ -149,9 +150,7 @@ class SearchSpace:
         self.moving = tuple(j for j in range(len(free)) if j not in held)
         self.has_period = any(parameter.kind == "period" for parameter in self.parameters)
         self._candidates: dict[int, tuple[Floats, Bools]] = {}
-        self._probes: dict[
-            tuple[int, ...], tuple[list[tuple[int, float]], Bools, Floats, Ints]
-        ] = {}
+        self._probes: dict[tuple[int, ...], tuple[list[tuple[int, float]], Bools, Floats]] = {}
 
     def coordinates(self) -> kernels.Coordinates:
         return kernels.Coordinates(self._table, self.scales, self._rows)
@@ -262,7 +261,8 @@ def _unit_cube(size: int, count: int, ratios: tuple[int, ...]) -> tuple[Floats, 
     root = 2.0
     for _ in range(40):
         root = (1 + root) ** (1 / (size + 1))
-    places = (0.5 + np.arange(count)[:, None] * root ** -np.arange(1.0, size + 1)) % 1
+    places: Floats = np.empty((count, size))
+    places[:] = (0.5 + np.arange(count)[:, None] * root ** -np.arange(1.0, size + 1)) % 1
     if ratios:
         columns = np.array(ratios)
         places[np.arange(count), columns[places[:, columns].argmax(axis=1)]] = 1.25 / 1.35

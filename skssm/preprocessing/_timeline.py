@@ -15,7 +15,7 @@ from skssm._inputs._row_times import integer_index
 from skssm._inputs._table import Table
 from skssm._typing import Bools, Floats, Ints
 from skssm.components._layout import Inputs
-from skssm.estimation._fit import Simulation
+from skssm.estimation._objectives import Simulation
 from skssm.preprocessing._replay import replayed_steps
 from skssm.statespace._gaussian import Moments
 from skssm.statespace._prediction import marginal_distributions

@@ -99,7 +99,7 @@ def _null_space(state: kernels.Filter) -> Floats:
     empty = np.isinf(regression.variance)
     triangle = np.where(empty[:, None], 0.0, np.asarray(regression.U)[:, : regression.size])
     unit_lower = (np.tril(triangle, -1) + np.eye(regression.size))[1:, 1:]
-    return np.linalg.solve(unit_lower, np.eye(regression.size - 1)[:, empty[1:]])
+    return np.asarray(np.linalg.solve(unit_lower, np.eye(regression.size - 1)[:, empty[1:]]))
 
 
 def log_null_volume(state: kernels.Filter) -> float:
@@ -200,6 +200,6 @@ def with_antithetics(errors: Floats, normals: Floats) -> Floats:
         length = np.einsum("ij,ij->j", normals, normals)
         scale = np.sqrt(chdtri(len(normals), chdtr(len(normals), length)) / length)
     result = np.empty((*errors.shape, 4))
-    for copy, factor in enumerate((1.0, -1.0, scale, -scale)):
+    for copy, factor in enumerate((np.ones(1), -np.ones(1), scale, -scale)):
         np.multiply(errors, factor, out=result[..., copy])
     return result.reshape(*errors.shape[:2], -1)

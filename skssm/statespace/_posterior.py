@@ -2,13 +2,13 @@
 
 import warnings
 from collections.abc import Iterator
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from skssm._kernels import kernels
+from skssm._lazy import cached_property
 from skssm._typing import Floats
 from skssm.statespace import _gaussian
 from skssm.statespace._families import Family

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from skssm._lazy import cached_property
 from skssm._typing import Floats, Ints
 from skssm.statespace._causal import Method, draw, one_step_sample, predicted_and_filtered
 from skssm.statespace._checks import interval_probabilities

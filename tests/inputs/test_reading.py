@@ -121,14 +121,16 @@ def test_dates_of_y_serve_when_X_has_none():
         schema, rows = read_training(X, y)
         assert_array_equal(rows.steps, STEPS)
         assert_array_equal(read_rows(schema, new, y[:2], n_steps=7).steps, STEPS[:2])
-        assert_array_equal(read_rows(schema, new, n_steps=7).steps, [7, 8])
+        with pytest.warns(UserWarning, match="next steps"):
+            assert_array_equal(read_rows(schema, new, n_steps=7).steps, [7, 8])
 
 
 def test_model_without_regressors_takes_any_form_of_dates():
     schema, _ = read_training(None, pd.Series(Y, index=DATES))
     for X in (DATES, pd.DataFrame(index=DATES), DATED[["date"]], pl.from_pandas(DATED[["date"]])):
         assert_array_equal(read_rows(schema, X, n_steps=7).steps, STEPS)
-    assert_array_equal(read_rows(schema, np.ones((2, 1)), n_steps=7).steps, [7, 8])
+    with pytest.warns(UserWarning, match="next steps"):
+        assert_array_equal(read_rows(schema, np.ones((2, 1)), n_steps=7).steps, [7, 8])
     assert_array_equal(read_rows(schema, None, [1, 2], n_steps=9).steps, [9, 10])
     with pytest.raises(ValueError, match=r"forecast\(steps\)"):
         read_rows(schema, None, n_steps=7)
@@ -146,7 +148,8 @@ def test_integer_index_counts_steps_after_training(index, n_steps, steps, dated)
 
 
 def test_index_with_holes_does_not_count():
-    schema, _ = read_training(FRAME.set_axis([0, 1, 2, 4, 5, 6]), Y)
+    with pytest.warns(UserWarning, match="jumps from 2 to 4"):
+        schema, _ = read_training(FRAME.set_axis([0, 1, 2, 4, 5, 6]), Y)
     assert read_rows(schema, FRAME[:1].set_axis([30]), n_steps=6).steps == [6]
 
 

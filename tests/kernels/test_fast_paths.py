@@ -11,8 +11,14 @@ from skssm.components._layout import Inputs
 from skssm.components._sharing import build_layout
 from skssm.estimation import MaximumLikelihood, constrain_stationary
 from skssm.estimation._differenced import difference
-from skssm.estimation._fit import Fitter, Simulation, identify
-from skssm.estimation._objectives import Problem, differenced_likelihood, filtered_likelihood
+from skssm.estimation._fit import identify
+from skssm.estimation._fitter import Fitter
+from skssm.estimation._objectives import (
+    Problem,
+    Simulation,
+    differenced_likelihood,
+    filtered_likelihood,
+)
 from skssm.statespace._gaussian import Smoothing, filter_loglik, run_filter
 from skssm.statespace._likelihood import profile_term
 from skssm.statespace._posterior import Posterior

@@ -3,7 +3,7 @@
 Each series is simulated from the model that is fitted to its first 200 rows. The target is 88 to
 92 %, or more where whole-number bounds cannot cut off exactly 5 % a side.
 
-    python benchmarks/coverage.py --series 500
+    python benchmarks/intervals.py --series 500
 """
 
 import argparse
