@@ -17,7 +17,8 @@ from skssm import ArimaSS, StructuralTS
 
 def statsmodels_structural(model, X, y):
     level = {"level": "llevel", "linear": "lltrend"}[model.trend]
-    peer = UnobservedComponents(y, level, seasonal=model.seasonal, exog=X)
+    # Coefficients as states is our model, and about twice as fast as its default.
+    peer = UnobservedComponents(y, level, seasonal=model.seasonal, exog=X, mle_regression=False)
     return peer.fit(disp=0, cov_type="none")
 
 

@@ -137,7 +137,8 @@ def engine(options):
         seconds = measure(partial(draw, random_state=0)).seconds
         print(
             f"4,000 {'antithetic' if antithetics else 'independent'} importance draws of the vans "
-            f"signal: {1e3 * seconds:.1f} ms (target 45.6 ms: {verdict(seconds < 0.0456)})"
+            f"signal: {1e3 * seconds:.1f} ms, {yardstick() / seconds:.1f}x statsmodels on "
+            f"seatbelts (target 2.8x: {verdict(yardstick() / seconds >= 2.8)})"
         )
 
 

@@ -57,5 +57,5 @@ def test_public_name_is_documented(package, name):
     assert public.__module__ == package
     assert f"   {name}\n" in (ROOT / "docs" / "api.md").read_text()
     assert public.__doc__
-    example = doctest.DocTestParser().get_doctest(public.__doc__, {}, name, None, 0)
+    example = doctest.DocTestParser().get_doctest(public.__doc__, {name: public}, name, None, 0)
     assert not doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example).failed

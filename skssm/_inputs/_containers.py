@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ._table import Key, Table, as_array, as_narwhals, find_column
+from skssm._inputs._table import Key, Table, as_array, as_narwhals, find_column
 
 
 def n_rows(X: Any) -> int:

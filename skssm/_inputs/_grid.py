@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._typing import Bools, Ints
+from skssm._inputs._calendar import DAY, SECOND, Clock, Counts
+from skssm._inputs._stamps import is_dated
+from skssm._typing import Bools, Ints
+
 from . import _calendar as calendar
-from ._calendar import DAY, SECOND, Clock, Counts
-from ._stamps import is_dated
 
 MAX_STEPS = 10_000_000
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._typing import Floats, Ints
-from .._warnings import warn
-from ._frequency import fit_grid
-from ._row_times import check_aligned, find_stamps, integer_index, time_position
-from ._rows import Rows
-from ._schema import Schema
-from ._table import Key, Table
-from ._values import feature_table, read_features, target_table, target_values
+from skssm._inputs._frequency import fit_grid
+from skssm._inputs._row_times import check_aligned, find_stamps, integer_index, time_position
+from skssm._inputs._rows import Rows
+from skssm._inputs._schema import Schema
+from skssm._inputs._table import Key, Table
+from skssm._inputs._values import feature_table, read_features, target_table, target_values
+from skssm._typing import Floats, Ints
+from skssm._warnings import warn
 
 
 def read_training(

@@ -6,8 +6,8 @@ Each check takes the times, their steps and the order that sorts them.
 import numpy as np
 import pandas as pd
 
-from .._typing import Ints
-from ._grid import MAX_STEPS, Grid
+from skssm._inputs._grid import MAX_STEPS, Grid
+from skssm._typing import Ints
 
 
 def check_unique(times: pd.Index, steps: Ints, order: Ints) -> None:

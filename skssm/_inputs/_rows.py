@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Floats, Ints
+from skssm._typing import Floats, Ints
 
 
 class Rows(NamedTuple):

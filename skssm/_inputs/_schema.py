@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._typing import Floats, Ints
-from .._warnings import warn
-from ._grid import MAX_STEPS, Grid
-from ._row_times import find_stamps, integer_index, time_position
-from ._rows import Rows
-from ._table import Key, Table, find_column
-from ._values import check_columns, feature_table, read_features
+from skssm._inputs._grid import MAX_STEPS, Grid
+from skssm._inputs._row_times import find_stamps, integer_index, time_position
+from skssm._inputs._rows import Rows
+from skssm._inputs._table import Key, Table, find_column
+from skssm._inputs._values import check_columns, feature_table, read_features
+from skssm._typing import Floats, Ints
+from skssm._warnings import warn
 
 
 class Schema(NamedTuple):

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import DataConversionWarning
 
-from .._typing import Bools, Floats
-from .._warnings import warn
-from ._table import Table
+from skssm._inputs._table import Table
+from skssm._typing import Bools, Floats
+from skssm._warnings import warn
 
 
 def feature_table(X: Any, owner: str) -> Table:

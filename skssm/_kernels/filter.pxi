@@ -204,7 +204,7 @@ cdef class Filter:
 
     cdef inline double observe(self, System system, intp t, intp i, double* row) noexcept nogil:
         """Condition on one number. Returns 1 / sqrt(F), or 0 when the state did not move."""
-        cdef intp m = self.m, j, width = m + self.regression.width
+        cdef intp m = self.m, width = m + self.regression.width
         cdef double y = system.y[t, i], h = system.error_variance(t, i), F, total, error, scale
         cdef const double* z = system.loading(t, i)
         cdef double* S = self.state()
@@ -238,9 +238,7 @@ cdef class Filter:
             return 0
         scale = 1 / sqrt(F)
         scale_padded(scale, row, row, width)
-        for j in range(m):
-            if row[j] != 0:
-                axpy_padded(-row[j], row, S + j * self.stride, width)
+        subtract_outer(row, m, S, self.stride, width)
         if h == 0:
             self.clear_known_states(row)
         return scale
@@ -263,7 +261,9 @@ cdef class Filter:
                     S[i * self.stride + j] = S[j * self.stride + i] = 0
 
     cdef inline void advance(self, System system, intp t) noexcept nogil:
-        cdef intp e, i, j
+        cdef intp e, i, j, stride = self.stride
+        cdef const intp* places = &system.noise_at[0, 0]
+        cdef const double* noise = &system.noise[0]
         cdef double* S = self.state()
         system.seek(t)
         if not system.transition.is_identity():
@@ -273,9 +273,8 @@ cdef class Filter:
             )
             S = self.state()
         for e in range(system.n_noise):
-            i, j = system.noise_at[e, 0], system.noise_at[e, 1]
-            S[i * self.stride + j] += system.noise[e]
-            S[j * self.stride + i] = S[i * self.stride + j]
+            i, j = places[2 * e], places[2 * e + 1]
+            S[j * stride + i] = S[i * stride + j] = S[i * stride + j] + noise[e]
         if system.has_intercept:
             for i in range(self.m):
                 S[i * self.stride + self.m] += system.c[at(system.c.shape[0], t), i]

@@ -68,34 +68,89 @@ cdef inline void scale_padded(double a, const double* x, double* out, intp n) no
         i += 4
 
 
+cdef inline void mix_strip(
+    const double* weights, const intp* rows, intp count,
+    const double* matrix, intp stride, double* out, intp quads,
+) noexcept nogil:
+    """`mix_rows` for one to four quads. Called with a constant, it compiles without branches."""
+    cdef intp e
+    cdef quad a = quad_of(0), b = a, c = a, d = a, weight
+    cdef const double* row
+    for e in range(count):
+        weight, row = quad_of(weights[e]), matrix + rows[e] * stride
+        a = quad_fma(weight, quad_load(row), a)
+        if quads > 1:
+            b = quad_fma(weight, quad_load(row + 4), b)
+        if quads > 2:
+            c = quad_fma(weight, quad_load(row + 8), c)
+        if quads > 3:
+            d = quad_fma(weight, quad_load(row + 12), d)
+    quad_store(out, a)
+    if quads > 1:
+        quad_store(out + 4, b)
+    if quads > 2:
+        quad_store(out + 8, c)
+    if quads > 3:
+        quad_store(out + 12, d)
+
+
 cdef inline void mix_rows(
     const double* weights, const intp* rows, intp count,
     const double* matrix, intp stride, double* out, intp width,
 ) noexcept nogil:
     """out = sum of weights[e] * matrix[rows[e]], padded."""
-    cdef intp e, j = 0
-    cdef quad a, b, c, d, weight
-    cdef const double* row
-    while j + 12 < width:
-        a = b = c = d = quad_of(0)
-        for e in range(count):
-            weight = quad_of(weights[e])
-            row = matrix + rows[e] * stride + j
-            a = quad_fma(weight, quad_load(row), a)
-            b = quad_fma(weight, quad_load(row + 4), b)
-            c = quad_fma(weight, quad_load(row + 8), c)
-            d = quad_fma(weight, quad_load(row + 12), d)
-        quad_store(out + j, a)
-        quad_store(out + j + 4, b)
-        quad_store(out + j + 8, c)
-        quad_store(out + j + 12, d)
-        j += 16
-    while j < width:
-        a = quad_of(0)
-        for e in range(count):
-            a = quad_fma(quad_of(weights[e]), quad_load(matrix + rows[e] * stride + j), a)
-        quad_store(out + j, a)
-        j += 4
+    while width > 12:
+        mix_strip(weights, rows, count, matrix, stride, out, 4)
+        matrix, out, width = matrix + 16, out + 16, width - 16
+    if width > 8:
+        mix_strip(weights, rows, count, matrix, stride, out, 3)
+    elif width > 4:
+        mix_strip(weights, rows, count, matrix, stride, out, 2)
+    elif width > 0:
+        mix_strip(weights, rows, count, matrix, stride, out, 1)
+
+
+cdef inline void subtract_strip(
+    const double* x, intp n, double* matrix, intp stride, intp quads
+) noexcept nogil:
+    """`subtract_outer` for rows of one to four quads, with x held in registers."""
+    cdef intp i
+    cdef quad a = quad_load(x), b = a, c = a, d = a, weight
+    if quads > 1:
+        b = quad_load(x + 4)
+    if quads > 2:
+        c = quad_load(x + 8)
+    if quads > 3:
+        d = quad_load(x + 12)
+    for i in range(n):
+        weight = quad_of(x[i])
+        quad_store(matrix, quad_fms(weight, a, quad_load(matrix)))
+        if quads > 1:
+            quad_store(matrix + 4, quad_fms(weight, b, quad_load(matrix + 4)))
+        if quads > 2:
+            quad_store(matrix + 8, quad_fms(weight, c, quad_load(matrix + 8)))
+        if quads > 3:
+            quad_store(matrix + 12, quad_fms(weight, d, quad_load(matrix + 12)))
+        matrix += stride
+
+
+cdef inline void subtract_outer(
+    const double* x, intp n, double* matrix, intp stride, intp width
+) noexcept nogil:
+    """matrix[i] -= x[i] x for the first n rows, padded."""
+    cdef intp i
+    if width > 16:
+        for i in range(n):
+            if x[i] != 0:
+                axpy_padded(-x[i], x, matrix + i * stride, width)
+    elif width > 12:
+        subtract_strip(x, n, matrix, stride, 4)
+    elif width > 8:
+        subtract_strip(x, n, matrix, stride, 3)
+    elif width > 4:
+        subtract_strip(x, n, matrix, stride, 2)
+    else:
+        subtract_strip(x, n, matrix, stride, 1)
 
 
 cdef inline intp compress(const double* x, intp n, double* values, intp* where) noexcept nogil:

@@ -1,6 +1,7 @@
 """Classic small data sets, shipped with the package."""
 
-from ._loaders import (
+from skssm._public import publish
+from skssm.datasets._loaders import (
     load_air_passengers,
     load_johnson_johnson,
     load_mcycle,
@@ -17,3 +18,5 @@ __all__ = [
     "load_seatbelts",
     "load_sleepstudy",
 ]
+
+publish(globals())

@@ -105,6 +105,11 @@ class Family(ABC):
             result[block] = self._log_ratio(*(x if keep else x[block] for x, keep in parts))
         return result
 
+    def summed_log_ratio(self, y: Floats, reference: Floats, u: Floats, steps: Floats) -> Floats:
+        """Return `log_ratio` summed over the rows, for steps (rows, draws) from the reference."""
+        y, reference, u = y[:, None], reference[:, None], u[:, None]
+        return self.log_ratio(y, reference + steps, reference, u).sum(axis=0)
+
     def check(self, y: Floats, u: Floats, label: Label) -> None:
         """Raise a ValueError naming ``label(row)`` for the first impossible observed row."""
         seen = ~np.isnan(y)
@@ -224,6 +229,10 @@ class _Poisson(Family):
     def _log_ratio(self, y: Values, signal: Floats, reference: Values, u: Values) -> Floats:
         growth = capped_exp(signal) - capped_exp(reference)
         return y * (signal - reference) - u * growth
+
+    def summed_log_ratio(self, y: Floats, reference: Floats, u: Floats, steps: Floats) -> Floats:
+        mean = self.mean(reference, u)
+        return y @ steps - (mean @ np.exp(steps) - mean.sum())
 
     def smooth_cdf(self, y: Values, signal: Values, u: Values) -> Floats:
         return special.gammaincc(y + 1, self.mean(signal, u))

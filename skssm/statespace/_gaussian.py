@@ -12,7 +12,7 @@ from skssm.statespace._matrices import Matrices, diagonals, square_root
 
 LOG_2PI = float(np.log(2 * np.pi))
 # Numbers in one batch of draws: a batch stays in the processor's cache.
-_BATCH_NUMBERS = 40_000
+_BATCH_NUMBERS = 80_000
 
 
 class Moments(NamedTuple):
@@ -180,7 +180,7 @@ class Smoothing:
         shock_root = np.ascontiguousarray(model.R @ square_root(model.Q))
         sampler = kernels.Sampler(self.smoother, square_root(model.P1[None])[0], shock_root)
         copies = 4 if antithetics else 1
-        most = max(16, _BATCH_NUMBERS // max(sampler.n_normals, 1) // 16 * 16)
+        most = max(16, _BATCH_NUMBERS // max(sampler.n_normals * copies, 1) // 16 * 16)
         for done in range(0, n_sim, most * copies):
             wanted = min(most * copies, n_sim - done)
             count = -(-wanted // (4 * copies)) * 4

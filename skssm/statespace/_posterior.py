@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -114,22 +114,25 @@ class Posterior:
     def log_weights(self, errors: Floats) -> Floats:
         """Log importance weights, relative to the mode's, of signal errors (n, p, draws)."""
         total = np.zeros(errors.shape[2])
-        if self.laplace is None:
-            return total
-        u = over_time(self.model.u, len(self.y))
-        for i, family in enumerate(self.model.families):
-            if family.name == "gaussian":
-                continue
-            seen = ~np.isnan(self.pseudo_y[:, i])
-            error = errors[:, i] if seen.all() else errors[seen, i]
-            mode, precision = self.laplace.signal[seen, i], 1 / self.matrices.H[seen, i, i]
+        for family, where, y, mode, u, slope, precision in self._weighed_series:
+            error = errors[where]
             with np.errstate(over="ignore", invalid="ignore"):
-                total += family.log_ratio(
-                    self.y[seen, i, None], mode[:, None] + error, mode[:, None], u[seen, i, None]
-                ).sum(axis=0)
-            slope = (self.pseudo_y[seen, i] - mode) * precision
-            total += 0.5 * precision @ np.square(error) - slope @ error
+                total += family.summed_log_ratio(y, mode, u, error)
+                total += 0.5 * precision @ np.square(error) - slope @ error
         return np.where(np.isnan(total), -np.inf, total)
+
+    @cached_property
+    def _weighed_series(self) -> list[tuple[Any, ...]]:
+        """What each series that is not Gaussian puts in the weights, where it is observed."""
+        found, u = [], over_time(self.model.u, len(self.y))
+        for i, family in enumerate(self.model.families):
+            if self.laplace is not None and family.name != "gaussian":
+                seen = ~np.isnan(self.pseudo_y[:, i])
+                where = (slice(None) if seen.all() else seen, i)
+                mode, precision = self.laplace.signal[where], 1 / self.matrices.H[seen, i, i]
+                slope = (self.pseudo_y[where] - mode) * precision
+                found.append((family, where, self.y[where], mode, u[where], slope, precision))
+        return found
 
 
 def prefix_posteriors(model: Model, y: Floats, first: int = 0) -> Iterator[Posterior]:

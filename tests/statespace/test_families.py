@@ -97,3 +97,7 @@ def test_log_ratio_of_many_draws(name, axis):
     y, reference = np.ceil(3 * rng.random(signal.shape).mean(axis, keepdims=True)), signal[0]
     expected = family.logpdf(y, signal, 4.0) - family.logpdf(y, reference, 4.0)
     assert_allclose(family.log_ratio(y, signal, reference, 4.0), expected, atol=1e-10)
+    y, centre, u = np.broadcast_to(y, signal.shape)[:, 0], signal[:, 0], np.full(len(signal), 4.0)
+    each = family.log_ratio(y[:, None], signal, centre[:, None], 4.0)
+    summed = family.summed_log_ratio(y, centre, u, signal - centre[:, None])
+    assert_allclose(summed, each.sum(axis=0), atol=1e-8)
