@@ -16,7 +16,7 @@ from skssm._inputs._regularity import check_holes, check_regular, check_unique
 from skssm._inputs._stamps import is_dated
 from skssm._typing import Ints
 
-from . import _calendar as calendar
+from skssm._inputs import _calendar as calendar
 
 # Spellings that pandas has retired but people still write.
 _OLD_ALIASES = {"M": "ME", "Q": "QE", "Y": "YE", "A": "YE", "H": "h", "T": "min", "S": "s"}

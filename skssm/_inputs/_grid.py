@@ -9,7 +9,7 @@ from skssm._inputs._calendar import DAY, SECOND, Clock, Counts
 from skssm._inputs._stamps import is_dated
 from skssm._typing import Bools, Ints
 
-from . import _calendar as calendar
+from skssm._inputs import _calendar as calendar
 
 MAX_STEPS = 10_000_000
 

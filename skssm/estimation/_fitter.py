@@ -181,7 +181,9 @@ class Fitter:
             return search_auxiliary(search, start, self.options.transform, self.problem.y)
         best = search.best_of(starts or search.screen(self._n_starts()))
         space, rows = self.space, self.problem.y.size
-        settled = rows > _ROWS_TO_SETTLE * space.n_moving and not space.has_period
+        if space.cycles and starts is None and best.cost < np.inf:
+            best = search.scan_periods(best, len(self.problem.y))
+        settled = rows > _ROWS_TO_SETTLE * space.n_moving and not space.cycles
         settled |= bool(self.options.start)
         return search.probe(best, space.at_boundary(best.x) if settled else space.moving)
 
@@ -194,7 +196,7 @@ class Fitter:
     def _n_starts(self) -> int:
         """Rival optima come with more parameters, and fade as each gets more rows."""
         size, rows = self.space.n_moving, self.problem.y.size
-        wanted = min(size, 5) * (3 if self.space.has_period else 1) * min(1.6, 150 / rows) ** 0.7
+        wanted = min(size, 5) * (2 if self.space.cycles else 1) * min(1.6, 150 / rows) ** 0.7
         # A start on the general filter costs many times more.
         return max(round(wanted * (1.5 if self.data else 1.0)), 1) if size > 1 else 1
 

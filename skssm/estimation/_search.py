@@ -1,5 +1,6 @@
 """The search for the global optimum: screen, descend from the best few, probe, repeat."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from skssm.estimation._space import SearchSpace
 
 # A dip along a probed line is worth a descent if it is within this of the best cost.
 _PROMISING = 2.0
+_MOST_FREQUENCIES = 500
 
 
 class Optimum(NamedTuple):
@@ -28,17 +30,23 @@ class Search:
     ) -> None:
         self.objective, self.space, self.max_iter, self.tol = objective, space, max_iter, tol
 
-    def descend(self, x: Floats, best: Optimum | None = None) -> Optimum:
+    def descend(self, x: Floats, best: Optimum | None = None, still: Sequence[int] = ()) -> Optimum:
         """The local optimum below x, unless the way there clearly leads to `best`."""
         space, n_iter = self.space, 0
         known = (None, 0.0) if best is None else (best.x, best.cost)
+
+        def minimize(x: Floats, lower: Floats, upper: Floats) -> tuple[Floats, float, int, bool]:
+            if still:
+                lower, upper = lower.copy(), upper.copy()
+                lower[list(still)] = upper[list(still)] = x[list(still)]
+            limits = self.max_iter - n_iter, self.tol
+            return kernels.minimize(self.objective, x, lower, upper, *limits, *known)
+
         if not space.concentrated:
-            limits = space.lower, space.upper, self.max_iter, self.tol
-            return Optimum(*kernels.minimize(self.objective, x, *limits, *known))
+            return Optimum(*minimize(x, space.lower, space.upper))
         x, held, _ = space.normalised(x)
         for _ in range(len(space.variances) + 2):
-            limits = *space.bounds_holding[held], self.max_iter - n_iter, self.tol
-            x, cost, used, converged = kernels.minimize(self.objective, x, *limits, *known)
+            x, cost, used, converged = minimize(x, *space.bounds_holding[held])
             n_iter += used
             x, held, ratio = space.normalised(x)
             if ratio < 20:
@@ -58,12 +66,31 @@ class Search:
             costs[neighbours[best]] = np.inf
         return starts or [self.space.centre]
 
-    def best_of(self, starts: Sequence[Floats]) -> Optimum:
-        best = self.descend(starts[0])
-        for start in starts[1:]:
+    def best_of(self, starts: Sequence[Floats], best: Optimum | None = None) -> Optimum:
+        for start in starts:
             found = self.descend(start, best)
-            if found.cost < best.cost - self.tol:
+            if best is None or found.cost < best.cost - self.tol:
                 best = found
+        assert best is not None
+        return best
+
+    def scan_periods(self, best: Optimum, n: int) -> Optimum:
+        """Try a nearly undamped cycle at each frequency: its peaks are too narrow to come upon."""
+        space = self.space
+        count = min(n, _MOST_FREQUENCIES)
+        log_periods = np.log(2 * count / np.arange(1.0, count))
+        for period, dampings, variances in space.cycles:
+            without = best.x.copy()
+            without[variances] = space.lower[variances]
+            without = self.descend(without, None, [period, *dampings, *variances]).x
+            for base in (without, best.x):
+                points = np.tile(base, (len(log_periods), 1))
+                points[:, period], points[:, dampings] = log_periods, math.atanh(1 - 1 / count)
+                points[:, variances] = np.maximum(base[variances], space.centre[variances] / 2)
+                points = np.clip(points, space.lower, space.upper)
+                costs = np.pad(self.objective.costs(points, True), 1, constant_values=np.inf)
+                peaks = np.flatnonzero((costs[1:-1] < costs[:-2]) & (costs[1:-1] <= costs[2:]))
+                best = self.best_of(list(points[peaks[costs[peaks + 1].argsort()[:3]]]), best)
         return best
 
     def probe(self, best: Optimum, axes: tuple[int, ...]) -> Optimum:

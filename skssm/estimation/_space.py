@@ -88,7 +88,7 @@ def _axis(parameter: Parameter, unit: float, n: int, concentrated: bool, by_part
         return Axis(_CORRELATION, 1, 0, _MOST_CORRELATED, 1.5, 0.5, 3.5, (0, 0.5, 1, 2, 3, 4.5, 7))
     if kind == "period":
         shortest, longest = math.log(2.001), math.log(max(n, 8))
-        probes = np.linspace(shortest, longest, 40).tolist()
+        probes = np.linspace(shortest, longest, 12).tolist()
         return Axis(_POSITIVE, 1, shortest, longest + 1, longest / 2, 1, longest - 0.7, probes)
     if kind == "dispersion":
         return Axis(_POSITIVE, 1, -9, 23, 2, -1, 7, (0, 2, 4, 6, 9, 23))
@@ -148,7 +148,11 @@ class SearchSpace:
         self.n_moving = len(free) - concentrated
         held = self.variances if concentrated and len(self.variances) == 1 else []
         self.moving = tuple(j for j in range(len(free)) if j not in held)
-        self.has_period = any(parameter.kind == "period" for parameter in self.parameters)
+        self.cycles = [
+            _cycle_axes(self.parameters, j)
+            for j, p in enumerate(self.parameters)
+            if p.kind == "period"
+        ]
         self._candidates: dict[int, tuple[Floats, Bools]] = {}
         self._probes: dict[tuple[int, ...], tuple[list[tuple[int, float]], Bools, Floats]] = {}
 
@@ -232,6 +236,17 @@ def shared_space(
 ) -> SearchSpace:
     """A space without bounds of the user's. It holds no data, so fits can share it."""
     return SearchSpace(layout.parameters, free, units, n, concentrated)
+
+
+def _cycle_axes(parameters: Sequence[Parameter], period: int) -> tuple[int, list[int], list[int]]:
+    """A period's axis, and those of its damping and variances, which its component declares next."""
+    dampings: list[int] = []
+    variances: list[int] = []
+    for j in range(period + 1, len(parameters)):
+        if parameters[j].kind == "period" or "cycle" not in parameters[j].name:
+            break
+        (dampings if parameters[j].kind == "damping" else variances).append(j)
+    return period, dampings, [j for j in variances if parameters[j].kind == "variance"]
 
 
 def _bounded(axis: Axis, parameter: Parameter, bounds: Any) -> Axis:
