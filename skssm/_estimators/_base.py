@@ -22,7 +22,12 @@ from skssm._warnings import warn
 from skssm.estimation import MaximumLikelihood
 from skssm.estimation._objectives import Simulation
 from skssm.estimation._separation import SEPARATED
-from skssm.statespace._checks import as_floats, check_choice, check_count, interval_probabilities
+from skssm.statespace._checks import (
+    check_choice,
+    check_count,
+    check_quantiles,
+    interval_probabilities,
+)
 from skssm.statespace._predictive import Predictive
 
 _SHARED_PARAMETERS = """time : str or int, default="auto"
@@ -236,9 +241,7 @@ class BaseStateSpace(FittedTables, RegressorMixin, BaseEstimator):
         -------
         ndarray of shape (n, n_quantiles)
         """
-        levels = np.atleast_1d(as_floats("quantiles", quantiles))
-        if levels.ndim != 1 or not len(levels) or not ((levels > 0) & (levels < 1)).all():
-            raise ValueError(f"quantiles must lie strictly between 0 and 1; got {quantiles!r}.")
+        levels = check_quantiles(quantiles)
         return self._stack([each.quantiles(levels) for each in self._predictive(self._read(X))])
 
     def predict_interval(self, X: Any, coverage: float = 0.9, kind: str = "prediction") -> Floats:

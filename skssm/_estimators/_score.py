@@ -7,7 +7,7 @@ import numpy as np
 from skssm._estimators._conditioned import Conditioned
 from skssm._inputs import Rows
 from skssm._typing import Floats
-from skssm.statespace._checks import as_floats
+from skssm.statespace._checks import check_weights
 from skssm.statespace._matrices import over_time
 
 
@@ -15,9 +15,7 @@ def explained_deviance(model: Conditioned, rows: Rows, mean: Floats, sample_weig
     """Against the best constant rate, as scikit-learn's R² and D² are."""
     assert rows.y is not None
     layout, n = model.layout, len(mean)
-    weights = np.ones(n) if sample_weight is None else as_floats("sample_weight", sample_weight)
-    if weights.shape != (n,) or not np.isfinite(weights).all() or (weights < 0).any():
-        raise ValueError(f"sample_weight must hold {n} finite numbers that are not negative.")
+    weights = check_weights(sample_weight, n)
     u, offset = (over_time(array, n) for array in model.exposed(rows.exposure))
     scores = []
     for i, family in enumerate(layout.families):

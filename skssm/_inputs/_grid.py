@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from skssm._inputs import _calendar as calendar
 from skssm._inputs._calendar import DAY, SECOND, Clock, Counts
 from skssm._inputs._stamps import is_dated
 from skssm._typing import Bools, Ints
-
-from skssm._inputs import _calendar as calendar
 
 MAX_STEPS = 10_000_000
 

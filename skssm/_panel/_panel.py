@@ -26,7 +26,13 @@ from skssm._panel._state import PanelState
 from skssm._public import Saved
 from skssm._typing import Floats
 from skssm._warnings import warn
-from skssm.statespace._checks import as_floats, check_choice, check_count, interval_probabilities
+from skssm.statespace._checks import (
+    check_choice,
+    check_count,
+    check_quantiles,
+    check_weights,
+    interval_probabilities,
+)
 
 
 class Panel(Saved, MetaEstimatorMixin, RegressorMixin, BaseEstimator):
@@ -239,9 +245,7 @@ class Panel(Saved, MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         -------
         ndarray of shape (n, n_quantiles)
         """
-        levels = np.atleast_1d(as_floats("quantiles", quantiles))
-        if levels.ndim != 1 or not len(levels) or not ((levels > 0) & (levels < 1)).all():
-            raise ValueError(f"quantiles must lie strictly between 0 and 1; got {quantiles!r}.")
+        levels = check_quantiles(quantiles)
         function = partial(call_last, "predict_quantiles", {"quantiles": levels})
         return self._rows(RowJob(function, len(levels)), self._read(X))
 
@@ -293,9 +297,7 @@ class Panel(Saved, MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         table = self._read(X, _required(y))
         actual = target_values(Table(table.y, "y"))[:, 0]
         n = len(actual)
-        weights = np.ones(n) if sample_weight is None else as_floats("sample_weight", sample_weight)
-        if weights.shape != (n,) or not np.isfinite(weights).all() or (weights < 0).any():
-            raise ValueError(f"sample_weight must hold {n} finite numbers that are not negative.")
+        weights = check_weights(sample_weight, n)
         mean = self._points(predict, table, False)
         kept = ~np.isnan(actual) & ~np.isnan(mean) & (weights > 0)
         if not kept.any():

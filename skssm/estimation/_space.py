@@ -239,7 +239,7 @@ def shared_space(
 
 
 def _cycle_axes(parameters: Sequence[Parameter], period: int) -> tuple[int, list[int], list[int]]:
-    """A period's axis, and those of its damping and variances, which its component declares next."""
+    """A period's axis, and those of its damping and variances, which are declared next."""
     dampings: list[int] = []
     variances: list[int] = []
     for j in range(period + 1, len(parameters)):

@@ -8,7 +8,7 @@ from skssm._inputs import read_training
 from skssm._inputs._table import Table
 from skssm._inputs._values import target_values
 from skssm._typing import Bools, Floats
-from skssm.statespace._checks import as_floats, check_count
+from skssm.statespace._checks import as_floats, check_count, check_weights
 from skssm.statespace._families import get_family
 from skssm.statespace._predictive import LatentGaussian
 
@@ -124,9 +124,7 @@ def naive_error(history: Floats, period: int) -> Floats:
 def weighted_mean(values: Floats | Bools, kept: Bools, sample_weight: Any) -> float:
     """Of the kept entries of `values` (n, p), with a weight for each row."""
     n = len(values)
-    weights = np.ones(n) if sample_weight is None else as_floats("sample_weight", sample_weight)
-    if weights.shape != (n,) or not (np.isfinite(weights) & (weights >= 0)).all():
-        raise ValueError(f"sample_weight must be {n} finite numbers, none of them negative.")
+    weights = check_weights(sample_weight, n)
     rows, columns = np.nonzero(kept & (weights > 0)[:, None])
     if not len(rows):
         raise ValueError("There is no observed value of y to score.")

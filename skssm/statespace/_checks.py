@@ -34,6 +34,20 @@ def interval_probabilities(coverage: object) -> Floats:
     return 0.5 + np.array([-0.5, 0.5]) * float(coverage)
 
 
+def check_quantiles(quantiles: Any) -> Floats:
+    levels = np.atleast_1d(as_floats("quantiles", quantiles))
+    if levels.ndim != 1 or not len(levels) or not ((levels > 0) & (levels < 1)).all():
+        raise ValueError(f"quantiles must lie strictly between 0 and 1; got {quantiles!r}.")
+    return levels
+
+
+def check_weights(sample_weight: Any, n: int) -> Floats:
+    weights = np.ones(n) if sample_weight is None else as_floats("sample_weight", sample_weight)
+    if weights.shape != (n,) or not np.isfinite(weights).all() or (weights < 0).any():
+        raise ValueError(f"sample_weight must hold {n} finite numbers that are not negative.")
+    return weights
+
+
 def as_floats(name: str, value: Any) -> Floats:
     """A C-contiguous copy; masked entries are NaN."""
     try:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from skssm import ArimaSS, DynamicGLM, StateSpaceRegressor, StructuralTS
+from skssm import ArimaSS, AutoArimaSS, DynamicGLM, StateSpaceRegressor, StructuralTS
 from skssm.components import Seasonal, Trend
 from skssm.datasets import load_seatbelts
 
@@ -22,6 +22,7 @@ CASES = {
     ),
     "DynamicGLM": (DynamicGLM("poisson", seasonal=12, dynamic=None, exposure="kms"), "VanKilled"),
     "ArimaSS": (ArimaSS((1, 0, 0), (0, 1, 1, 12)), "drivers"),
+    "AutoArimaSS": (AutoArimaSS(12), "drivers"),
     "StateSpaceRegressor": (
         StateSpaceRegressor([Trend(covariance="full"), Seasonal(12, variance=np.zeros(2))]),
         ["front", "rear"],
