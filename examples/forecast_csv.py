@@ -28,7 +28,7 @@ def usual_season(series):
     if step < DAY:
         period = DAY / step
     elif step == DAY:
-        period = times.dayofweek.nunique()  # 5 for business days
+        period = times.day_of_week.nunique()  # 5 for business days
     elif step < 26 * DAY:
         period = 365.25 * DAY / step
     else:

@@ -98,7 +98,11 @@ class Stepwise:
 
     def run(self, max_models: int, first: Orders | None = None) -> Trial:
         """The best model. With none better, the one without AR or MA terms."""
-        best = self._try(Orders(0, 0, 0, 0, False), {})
+        d, D, _ = self.differencing
+        # An undifferenced series needs its mean, even when it is too short for an AICc.
+        best = self._try(Orders(0, 0, 0, 0, self.largest.constant and not d + D), {})
+        if best.aicc == np.inf:
+            return best
         for start in [first] if first else _STARTS:
             if len(self.trials) < max_models:
                 p, q, P, Q, constant = map(min, start, self.largest)
@@ -148,7 +152,7 @@ class Stepwise:
             + len(layout.regression)
             - len(problem.aliased)
         )
-        if self.n <= k + 1 and any(orders):
+        if self.n <= k + 1 and self.trials:
             return Trial(orders, np.nan, np.nan, {}, "too few rows")
         fitter = Fitter(problem, data, _ROUGHLY, Simulation())
         values, best = fitter.fit(None) if start is None else fitter.fit_locally(start)

@@ -136,7 +136,10 @@ class Fitted:
         model, layout = self.model, self.model.layout
         diffuse = model.posterior.matrices.A1.any(axis=1)
         types = np.array(layout.state_types)
-        coefficients = np.flatnonzero(diffuse & (types == "regression")).tolist()
+        # A level that nothing moves is an intercept.
+        T, R = model.posterior.matrices.T[0], model.posterior.matrices.R[0]
+        constant = (types == "level") & ~R.any(axis=1) & (np.eye(len(T)) == T).all(axis=1)
+        coefficients = np.flatnonzero(diffuse & (constant | (types == "regression"))).tolist()
         value = self._diffuse_loglik + profile_term(model.posterior, coefficients)
         rank = model.state.n_diffuse - model.state.regression.n_empty
         n_differenced = min(int(np.count_nonzero(diffuse & (types == "arima"))), rank)

@@ -1,23 +1,21 @@
-"""From checked rows to a fitted state, and the warnings that a fit deserves."""
+"""From checked rows to a fitted state."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
 from skssm._estimators._box_cox import check_positive, choose_power
+from skssm._estimators._concerns import warn_about_fit
 from skssm._estimators._conditioned import Conditioned
 from skssm._estimators._fitted import Fitted, Outcome, Structure, model_data
 from skssm._estimators._history import History
 from skssm._inputs import Rows, Schema
 from skssm._typing import Floats
-from skssm._warnings import warn
 from skssm.estimation._fit import Estimate, estimate, fixed_values
 from skssm.estimation._objectives import Problem, Simulation
 from skssm.estimation._options import MaximumLikelihood, check_options
 from skssm.estimation._precision import boundaries
-from skssm.estimation._separation import SEPARATED
 
 # Beyond this many states times steps, the smoother's arrays would take gigabytes.
 _MOST_CELLS = 100_000_000
@@ -72,7 +70,7 @@ def fit_rows(
         fitted, found = fit(power.apply(y), power)
     if len(found.free) < max(len(values), 1):
         _check_fixed(fitted.model)
-    _warn(fitted, found)
+    warn_about_fit(fitted, found)
     return fitted
 
 
@@ -83,53 +81,3 @@ def _check_fixed(model: Conditioned) -> None:
     rigid = not any(value for parameter, value in pairs if parameter.kind == "variance")
     if rigid and model.layout.gaussian and model.posterior.loglik == -np.inf:
         raise ValueError("Every variance is fixed at zero, but y is not the pattern that is left.")
-
-
-def _warn(fitted: Fitted, found: Estimate) -> None:
-    problems: list[tuple[str, type[Warning]]] = []
-    if found.separated:
-        problems.append((SEPARATED, ConvergenceWarning))
-    elif not found.converged:
-        message = (
-            f"The search for the parameters stopped after {found.n_iter} iterations without "
-            "converging. Raise max_iter in MaximumLikelihood, or simplify the model."
-        )
-        problems.append((message, ConvergenceWarning))
-    elif not fitted.model.layout.gaussian and (run := _unbounded_run(fitted)):
-        message = (
-            f"The last {run} counts are all zero (or all successes), so nothing bounds the signal "
-            "there, and its variances and forecasts are rough."
-        )
-        problems.append((message, ConvergenceWarning))
-    unit_roots = [name for name, why in fitted.outcome.boundary.items() if why.startswith("AR")]
-    if unit_roots:
-        message = (
-            f"The estimate of {unit_roots} lies on the boundary of stationarity: a root is on the "
-            "unit circle. Difference the series once more, or give it a trend."
-        )
-        problems.append((message, ConvergenceWarning))
-    if found.unidentified:
-        message = (
-            "The observed values leave some states unidentified, as when one season is always "
-            "missing. Whatever depends on them has an infinite variance."
-        )
-        problems.append((message, UserWarning))
-    for message, category in problems:
-        warn(message, category)
-
-
-def _unbounded_run(fitted: Fitted) -> int:
-    """The length of a final run of zeros, if it is most of a series and the signal falls away."""
-    model = fitted.model
-    inputs, y = model.history.whole()
-    for i, family in enumerate(model.layout.families):
-        seen = ~np.isnan(y[:, i])
-        if not family.discrete or not seen.any():
-            continue
-        ends = [y[seen, i] != 0]
-        if family.name == "binomial":
-            ends.append((y != (1.0 if inputs.exposure is None else inputs.exposure))[seen, i])
-        run = max(int(np.argmax(inside[::-1])) for inside in ends)
-        if run >= max(10, seen.sum() / 2) and model.posterior.signal().var[seen, i][-1] > 1:
-            return run
-    return 0

@@ -77,6 +77,7 @@ def _text_lines(table: pd.DataFrame) -> list[str]:
 def summarise(title: str, fitted: Fitted, tests: pd.DataFrame | None) -> Summary:
     model, outcome = fitted.model, fitted.outcome
     first, last = fitted.schema.index(np.array([0, model.n - 1])).astype(str)
+    grid = fitted.schema.grid
     n_gaps = model.n * len(model.layout.series) - fitted.n_observed
     method = (
         "" if model.layout.gaussian else ", simulated" if model.simulation.n_sim else ", Laplace"
@@ -88,7 +89,7 @@ def summarise(title: str, fitted: Fitted, tests: pd.DataFrame | None) -> Summary
         if fitted.power is None
         else f"{fitted.power.power:g}" + " (estimated)" * outcome.power_estimated,
         "Observations": f"{fitted.n_observed}" + f" ({n_gaps} missing)" * bool(n_gaps),
-        "Span": f"{first} to {last}",
+        "Span": f"{first} to {last}" + (f", in steps of {grid.describe_step()}" if grid else ""),
         "Log-likelihood": f"{fitted.loglik:.4f} ({outcome.likelihood}{method})",
         "Criteria": "AIC {aic:.2f}, AICc {aicc:.2f}, BIC {bic:.2f}".format(**fitted.criteria),
         "Converged": "yes" if outcome.converged else "no",

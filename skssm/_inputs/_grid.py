@@ -54,6 +54,15 @@ class Grid(NamedTuple):
     period: str | None = None  # the kind of Period that labels the steps, if any
     period_end: int = 0  # the month that ends its year, or the weekday that ends its week
 
+    def describe_step(self) -> str:
+        """Such as "3 months"."""
+        if self.unit in ("elapsed", "local"):
+            unit = next(name for name, length in _DURATIONS.items() if self.stride % length == 0)
+            count = self.stride // _DURATIONS[unit]
+        else:
+            unit, count = {"integer": "unit"}.get(self.unit, self.unit), self.stride
+        return f"{count} {unit.replace('_', ' ')}{'s' * (count != 1)}"
+
     def steps(self, times: pd.Index) -> Ints:
         """The step of each time; an error if one lies between steps."""
         if self.unit == "integer":

@@ -1,5 +1,6 @@
 """Read training data, and later rows against what training established."""
 
+import re
 import zlib
 from typing import Any
 
@@ -14,6 +15,12 @@ from skssm._inputs._table import Key, Table
 from skssm._inputs._values import feature_table, read_features, target_table, target_values
 from skssm._typing import Floats, Ints
 from skssm._warnings import warn
+
+_DATE_TEXT = re.compile(r"\s*(\d{4}[-/.Q]\d|\d{1,2}[-/.]\d{1,2}[-/.]\d{2})")
+_IN_ORDER = (
+    "but rows without times are taken as consecutive steps, in the order given. If the index "
+    "gives the times, fit with time='index'; if not, reset it."
+)
 
 
 def read_training(
@@ -46,6 +53,7 @@ def read_training(
         )
     else:
         grid, steps = None, np.arange(target.n_rows)
+        _warn_about_unread_times(features, target)
 
     exposure_columns = _exposure_columns(features, exposure, target.n_columns, time_column)
     taken = (time_column, *(exposure_columns or ()))
@@ -100,11 +108,12 @@ def _doubt_about_order(schema: Schema, X: Table | None, y: Table | None, regress
             "steps after training. For fitted values use decompose(), or fit on rows with dates "
             "or with time='index'."
         )
-    if schema.dated and y is None:
+    if schema.dated and X is not None:
         return (
             f"{schema.owner} was fitted on dated rows, but these rows have no times, so they are "
             "taken as the next steps after training. Keep the dates of X, in a Pipeline with "
-            "set_output(transform='pandas'); or, if the next steps are meant, use forecast(X=...)."
+            "set_output(transform='pandas') or 'polars'; or, to forecast the next steps, use "
+            "forecast(X=...)."
         )
     index, start = integer_index(X, y), schema.index_start
     if not schema.dated and index is not None and start and index.max() < start:
@@ -158,13 +167,26 @@ def _index_start(X: Table | None, y: Table, steps: Ints, dated: bool) -> int | N
 def _warn_about_holes(labels: Ints) -> None:
     """An index that counts up by one, but for some jumps, shows where rows were dropped."""
     jumps = np.diff(labels)
-    if jumps.min() == 1:
+    if (jumps == -1).all():
+        warn(f"The index counts down from {labels[0]}, {_IN_ORDER}")
+    elif jumps.min() == 1:
         row = int((jumps > 1).argmax())
-        warn(
-            f"The index jumps from {labels[row]} to {labels[row + 1]}, but rows without times are "
-            "taken as consecutive steps. If steps are missing, fit with time='index'; if not, "
-            "reset the index."
-        )
+        warn(f"The index jumps from {labels[row]} to {labels[row + 1]}, {_IN_ORDER}")
+
+
+def _warn_about_unread_times(X: Table | None, y: Table) -> None:
+    """Dates left as text, and durations, give no times unless asked to."""
+    for index in (table.index for table in (X, y) if table is not None):
+        if index is None or index.dtype.kind in "iuf":
+            continue
+        if isinstance(index[0], str) and _DATE_TEXT.match(index[0]):
+            warn(f"The index holds dates as text, such as {index[0]!r}, {_IN_ORDER}")
+        elif index.dtype.kind == "m" and len(set(np.diff(index.to_numpy()))) > 1:
+            warn(
+                "The index holds uneven durations, but rows without times are taken as consecutive "
+                "steps. Add a start date to the index."
+            )
+        return
 
 
 def _check_targets(schema: Schema, y: Table) -> None:

@@ -78,7 +78,9 @@ class Schema(NamedTuple):
         """The rows to forecast: the next `steps`, or those of X, which may omit the time column."""
         if steps is not None:
             if isinstance(steps, bool) or not isinstance(steps, int | np.integer):
-                raise TypeError(f"steps must be an integer, got {steps!r}; pass rows as X=.")
+                raise TypeError(
+                    f"steps must be an integer, got a {type(steps).__name__}; pass rows as X=."
+                )
             if not 1 <= steps <= MAX_STEPS:
                 raise ValueError(f"steps must be between 1 and {MAX_STEPS:,}, got {steps}.")
         if X is None:

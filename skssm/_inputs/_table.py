@@ -46,6 +46,12 @@ class Table:
         self.ndim = array.ndim
         if array.ndim == 1:
             array = array[:, None]
+        elif array.ndim == 0:
+            raise ValueError(
+                f"{self.name} must be an array or an in-memory data frame, but it is a single "
+                f"{type(array.item()).__name__}. To go some steps ahead use forecast(steps); "
+                "collect a lazy frame first."
+            )
         elif array.ndim != 2:
             raise ValueError(
                 f"{self.name} must be an array or an in-memory data frame with one or two "
@@ -123,7 +129,8 @@ def find_column(key: Key, names: Sequence[str] | None, n_columns: int, role: str
         known = f"its columns are {list(names)}" if names else "it has no column names"
         raise ValueError(f"{role} {key!r} is not a column of X: {known}.")
     if isinstance(key, bool) or not isinstance(key, int | np.integer):
-        raise TypeError(f"{role} must be the name or position of a column of X, got {key!r}.")
+        given = f"a whole {type(key).__name__}" if np.ndim(key) else repr(key)
+        raise TypeError(f"{role} must be the name or position of a column of X, got {given}.")
     if not -n_columns <= key < n_columns:
         raise ValueError(f"{role} {key} is not a position in X, which has {n_columns} columns.")
     return int(key) % n_columns
@@ -219,7 +226,7 @@ def _to_numbers(column: Column, where: str) -> Floats:
         if isinstance(value, str | bytes):
             raise ValueError(
                 f"Expected numbers, but {where} holds text ({value!r} at row {row}). Encode it "
-                "as numbers or, if it gives the rows' times, name it with time=."
+                "as numbers or, if it is a column of X with the rows' times, name it with time=."
             )
         try:
             values[row] = float(value)

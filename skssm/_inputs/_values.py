@@ -17,7 +17,8 @@ def feature_table(X: Any, owner: str) -> Table:
     if table.ndim == 1:
         raise ValueError(
             "Expected 2D array, got 1D array instead. Reshape your data with X.reshape(-1, 1) or "
-            "X.to_frame() if it is one column, or with X.reshape(1, -1) if it is one row."
+            "X.to_frame() if it is one column, or with X.reshape(1, -1) if it is one row. A "
+            "series without regressors goes in y, as in fit(None, y)."
         )
     if table.n_columns == 0 and table.is_array:
         raise ValueError(

@@ -84,5 +84,5 @@ def _warn_if_dates_were_dropped(X: Any) -> None:
         warn(
             "The pipeline drops the dates of X and y has none, so these rows are scored as the "
             "next steps after training. Give y an index of dates, or keep those of X with "
-            "set_output(transform='pandas')."
+            "set_output(transform='pandas'), or 'polars' if X is a polars frame."
         )

@@ -103,7 +103,8 @@ class ForecastScorer(Saved):
         else:
             raise TypeError(
                 f"{self!r} needs a skssm estimator, alone or at the end of a Pipeline, but got "
-                f"{type(inner.model).__name__}. To transform y, use box_cox=."
+                f"{type(inner.model).__name__}. Other regressors can be scored by the mean "
+                "absolute or root mean squared error; for a transformed y, use box_cox=."
             )
         scored = observed & ~np.isnan(values)
         self._report_unscored(int(scored.sum()), int(observed.sum()))

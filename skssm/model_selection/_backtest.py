@@ -16,8 +16,10 @@ from skssm._panel._inner import state_space_part
 from skssm._panel._panel import Panel
 from skssm._pipelines import unwrap
 from skssm._typing import Floats
+from skssm._warnings import warn
 from skssm.model_selection._rolling import Origin, Run, roll
 from skssm.model_selection._timeline import Timeline, read_timeline
+from skssm.preprocessing import StateSpaceFeatures
 from skssm.statespace._checks import check_count, interval_probabilities
 
 _COLUMNS = ("origin", "time", "horizon", "actual", "forecast", "lower", "upper")
@@ -99,6 +101,7 @@ def backtest(
     if len(runs) < len(origins):
         _check_can_update(unwrap(estimator).model)
 
+    _warn_about_near_features(estimator, horizon)
     results = _results(estimator, data, runs, coverage, n_jobs)
     if verbose:
         from tqdm.auto import tqdm
@@ -142,6 +145,17 @@ def _check_can_update(model: Any) -> None:
             f"{type(model).__name__} cannot pass new rows on to the models inside it, so it "
             "needs refit=True."
         )
+
+
+def _warn_about_near_features(estimator: Any, horizon: int) -> None:
+    """X is known over the horizon, so such features would read the series beyond the origin."""
+    parts = estimator.get_params(deep=True).values() if hasattr(estimator, "get_params") else ()
+    for part in parts:
+        if isinstance(part, StateSpaceFeatures) and (part.smoothed or part.horizon < horizon):
+            warn(
+                f"The features of {part.column!r} use values after each origin, so these forecasts "
+                f"leak the future. Give StateSpaceFeatures horizon={horizon} and smoothed=False."
+            )
 
 
 def _results(

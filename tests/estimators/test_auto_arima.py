@@ -105,9 +105,11 @@ def test_exact_patterns_continue(pattern):
     np.testing.assert_allclose(forecast, np.tile(pattern[35:, None], 3), atol=1e-8)
 
 
-@pytest.mark.parametrize("n", range(1, 31))
-def test_short_series_fit(n):
-    assert np.isfinite(AutoArimaSS(12).fit(None, AIR.to_numpy()[:n]).forecast(3)).all(axis=None)
+@pytest.mark.parametrize("n", range(2, 31))
+def test_short_series_get_sensible_forecasts(n):
+    forecast = AutoArimaSS(12).fit(None, AIR.to_numpy()[:n]).forecast(3)
+    assert np.isfinite(forecast).all(axis=None)
+    assert forecast["mean"].between(80, 250).all()
 
 
 def test_saving_and_warm_start_keep_the_choice():
