@@ -61,8 +61,8 @@ def test_one_sorted_series_splits_as_time_series_split_does():
         (lambda table: table.set_index("date"), "auto"),
         (lambda table: table.set_index(["shop", "date"]), "auto"),
         (lambda table: table.assign(date=table["date"].dt.strftime("%d %b %Y")), "date"),
-        (lambda table: np.column_stack([table["price"], table["date"].dt.dayofyear]), 1),
-        (lambda table: table.set_index(table["date"].dt.dayofyear), "index"),
+        (lambda table: np.column_stack([table["price"], table["date"].dt.day_of_year]), 1),
+        (lambda table: table.set_index(table["date"].dt.day_of_year), "index"),
     ],
 )
 def test_times_in_any_form_give_the_same_folds(convert, time):
