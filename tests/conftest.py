@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the limit below reaches it)
+import sklearn.ensemble  # noqa: F401  (loads BLAS and OpenMP, so that the limit below reaches them)
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
@@ -15,8 +15,8 @@ KFAS_DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "kfas"
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _one_blas_thread():
-    with threadpool_limits(limits=1, user_api="blas"):
+def _one_thread_for_each_worker():
+    with threadpool_limits(limits=1):
         yield
 
 

@@ -92,7 +92,8 @@ cdef class Coordinates:
 
     `table` has a row (register, kind, damping) for each coordinate. A variance with a damping
     register (else -1) is searched as the stationary variance that it leads to. `polynomials` has
-    a row (first coordinate, order, sign) for each run of partial autocorrelations.
+    a row (first coordinate, order, sign, variance) for each run of partial autocorrelations,
+    whose `variance` coordinate (else -1) is searched in the same way.
     """
 
     cdef const intp[:, ::1] table, polynomials
@@ -106,10 +107,11 @@ cdef class Coordinates:
         cdef intp j
         self.size = scales.shape[0]
         require(table.shape[0] == self.size and table.shape[1] == 3, "malformed coordinates")
-        require(polynomials.shape[1] == 3, "malformed polynomials")
+        require(polynomials.shape[1] == 4, "malformed polynomials")
         for j in range(polynomials.shape[0]):
             require(
-                0 <= polynomials[j, 0] < polynomials[j, 0] + polynomials[j, 1] <= self.size,
+                0 <= polynomials[j, 0] < polynomials[j, 0] + polynomials[j, 1] <= self.size
+                and polynomials[j, 3] < self.size,
                 "a polynomial lies outside the coordinates",
             )
         self.table, self.scales, self.polynomials = table, scales, polynomials
@@ -136,6 +138,9 @@ cdef class Coordinates:
             self.values[j] = self.scales[j] * value
         for e in range(self.polynomials.shape[0]):
             first = self.polynomials[e, 0]
+            if self.polynomials[e, 3] >= 0:
+                for j in range(first, first + self.polynomials[e, 1]):
+                    self.values[self.polynomials[e, 3]] *= 1 - self.values[j] ** 2
             partials_to_coefficients(&self.values[first], self.polynomials[e, 1])
             for j in range(first, first + self.polynomials[e, 1]):
                 self.values[j] *= self.polynomials[e, 2]

@@ -53,7 +53,7 @@ def standard_errors(problem: Problem, values: Floats, interior: Sequence[int]) -
     steps = np.array([_step(parameters, values, j) for j in interior])
     values[interior] = np.nan
     table = np.array([(parameters[j].register, 0, -1) for j in interior], dtype=np.intp)
-    coordinates = kernels.Coordinates(table, np.ones(len(table)), np.zeros((0, 3), dtype=np.intp))
+    coordinates = kernels.Coordinates(table, np.ones(len(table)), np.zeros((0, 4), dtype=np.intp))
     likelihood = filtered_likelihood(problem._replace(values=values), coordinates, False)
     return np.sqrt(np.diag(inverse_curvature(likelihood.costs, centre, steps)))
 

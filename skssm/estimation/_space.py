@@ -134,7 +134,7 @@ class SearchSpace:
                 axis, damping = _bounded(axis, parameter, bounds[parameter.name]), -1
             if by_partials:
                 sign = 1 if parameter.kind == "ar" else -1
-                self.polynomials.setdefault(parameter.group, [j, 0, sign])[1] += 1
+                self.polynomials.setdefault(parameter.group, [j, 0, sign, -1])[1] += 1
             self.axes.append(axis)
             table.append((parameter.register, axis.kind, damping))
         self._damped = [(j, row[2]) for j, row in enumerate(table) if row[2] >= 0]
@@ -142,9 +142,15 @@ class SearchSpace:
         self.scales, self.lower, self.upper, centre, self._low, self._high = numbers
         self.centre = np.minimum(np.maximum(centre, self.lower), self.upper)
         self.variances = [j for j, axis in enumerate(self.axes) if axis.kind == _VARIANCE]
+        # Beside other variances, an autoregression near a unit root shows by its own variance.
+        for row in self.polynomials.values() if len(self.variances) > 1 else ():
+            shock = next((j for j in self.variances if j > row[0]), -1)
+            name = self.parameters[shock].name
+            if row[2] == 1 and name.startswith("var_arima") and name not in bounds:
+                row[3] = shock
         self._floors = [(j, self.axes[j].scale / units[j]) for j in self.variances]
         self._table = np.array(table, dtype=np.intp).reshape(-1, 3)
-        self._rows = np.array(list(self.polynomials.values()), dtype=np.intp).reshape(-1, 3)
+        self._rows = np.array(list(self.polynomials.values()), dtype=np.intp).reshape(-1, 4)
         self.n_moving = len(free) - concentrated
         held = self.variances if concentrated and len(self.variances) == 1 else []
         self.moving = tuple(j for j in range(len(free)) if j not in held)
@@ -169,12 +175,14 @@ class SearchSpace:
         free = values[self.free]
         for j, damping in self._damped:
             free[j] /= max(1 - values[slots == damping][0] ** 2, 1e-9)
-        for first, order, sign in self.polynomials.values():
+        for first, order, sign, shock in self.polynomials.values():
             coefficients = sign * free[first : first + order]
             # Roots on or inside the unit circle move out until they are outside.
             while (partials := kernels.to_partials(coefficients)) is None:
                 coefficients = coefficients * 0.98 ** np.arange(1, order + 1)
             free[first : first + order] = partials
+            if shock >= 0:
+                free[shock] /= np.prod(1 - partials**2)
         pairs = zip(self.axes, free.tolist(), strict=True)
         return np.array([axis.coordinate(value) for axis, value in pairs])
 

@@ -25,7 +25,7 @@ def test_notes_and_gaps():
     y.iloc[5] = np.nan
     report = ArimaSS((1, 0, 0), drift=True).fit(X.assign(b=0), y).summary()
     assert report.facts["Observations"] == "59 (1 missing)"
-    assert report.facts["Span"] == "2020-01-01 to 2020-02-29"
+    assert report.facts["Span"] == "2020-01-01 to 2020-02-29, in steps of 1 day"
     notes = report.tables["Coefficients"]["note"].to_dict()
     assert notes == {"a": "", "b": "aliased", "intercept": "", "drift": ""}
 

@@ -84,7 +84,7 @@ LEADING = ("var_irregular", "var_level", "var_arima")
 def natural_coordinates(problem):
     slots = problem.layout.slots[np.isnan(problem.values)]
     table = np.array([(slot, 0, -1) for slot in slots], dtype=np.intp)
-    return kernels.Coordinates(table, np.ones(len(slots)), np.zeros((0, 3), dtype=np.intp))
+    return kernels.Coordinates(table, np.ones(len(slots)), np.zeros((0, 4), dtype=np.intp))
 
 
 def general_logliks(problem, points):
