@@ -106,6 +106,14 @@ def workers(options):
     print(f"\n{table['unique_id'].nunique():,} monthly M3 series")
     print(f"1 worker {one:.2f} s, {options.jobs} workers {many:.2f} s: {one / many:.2f} times")
     print("identical forecasts:", np.array_equal(found, expected))
+    # Cores that share a processor slow each other, which no library can help.
+    with ProcessPoolExecutor(options.jobs, multiprocessing.get_context("spawn")) as pool:
+        runs = [
+            pool.submit(best_time, with_skssm, table, 1, options.repeats)
+            for _ in range(options.jobs)
+        ]
+        apart = np.mean([run.result()[0] for run in runs])
+    print(f"{options.jobs} separate serial runs at once: {options.jobs * one / apart:.2f} times")
 
 
 def peak_megabytes():

@@ -2,7 +2,7 @@
 
 import inspect
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from typing import Any
 
@@ -35,15 +35,20 @@ def constructor_defaults(cls: type) -> dict[str, Any]:
     return {name: p.default for name, p in inspect.signature(cls).parameters.items()}
 
 
+def _each(convert: Callable[[Any], Any], values: Iterable[Any]) -> list[Any]:
+    """Most values are plain already, and a panel converts thousands of models."""
+    return [value if type(value) in _SCALARS else convert(value) for value in values]
+
+
 def _pack(value: Any) -> Any:
     """With built-in values in place of NumPy's, throughout lists, tuples and dicts."""
     kind = type(value)
     if kind in _SCALARS:
         return value
     if kind is dict:
-        return {_pack(key): _pack(item) for key, item in value.items()}
+        return dict(zip(_each(_pack, value), _each(_pack, value.values()), strict=True))
     if kind is list or kind is tuple:
-        return kind([_pack(item) for item in value])
+        return kind(_each(_pack, value))
     if isinstance(value, np.generic) and value.dtype.kind in "biufU":
         return value.item()
     if kind in (np.ndarray, np.memmap) and value.dtype.kind in "biufUMO":
@@ -55,11 +60,11 @@ def _pack(value: Any) -> Any:
 def _unpack(value: Any) -> Any:
     kind = type(value)
     if kind is list or kind is tuple:
-        return kind([_unpack(item) for item in value])
+        return kind(_each(_unpack, value))
     if kind is not dict:
         return value
     if _ARRAY not in value:
-        return {key: _unpack(item) for key, item in value.items()}
+        return dict(zip(value, _each(_unpack, value.values()), strict=True))
     data, dtype = value[_ARRAY], np.dtype(value["dtype"])
     flat = np.fromiter(_unpack(data), dtype) if dtype.kind == "O" else np.frombuffer(data, dtype)
     return flat.astype(dtype.newbyteorder("=")).reshape(value["shape"])

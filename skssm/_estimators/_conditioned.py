@@ -44,7 +44,7 @@ class Conditioned:
 
     def exposed(self, exposure: Floats | None) -> tuple[Floats, Floats]:
         """The families' u and the signal's offset, in rows that have this exposure."""
-        return self.layout.exposed(self.layout.storage.views(self.memory)["u"][0], exposure)
+        return self.layout.exposed(self.memory[self.layout.storage.spans["u"][0]][None], exposure)
 
     def rng(self) -> np.random.Generator:
         """The same numbers at every call, so that sampled results are consistent."""

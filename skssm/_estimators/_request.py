@@ -39,6 +39,8 @@ class Request(NamedTuple):
 
     def layers(self) -> Iterator[Ints]:
         """Sets of rows in which no step repeats, each in order of time."""
+        if (self.steps[1:] > self.steps[:-1]).all():
+            return iter([np.arange(len(self.steps))] if len(self.steps) else [])
         order = np.argsort(self.steps, kind="stable")
         ordered = self.steps[order]
         repeat = np.arange(len(order)) - np.searchsorted(ordered, ordered)

@@ -34,7 +34,7 @@ class Matrices(NamedTuple):
 
     def system(self, y: Floats) -> kernels.System:
         """The kernels' view of this model and y."""
-        if self.obs_intercept.any():
+        if np.count_nonzero(self.obs_intercept):
             y = y - self.obs_intercept
         return kernels.System(y, self.Z, self.H, self.T, self.R, self.Q, self.state_intercept)
 
@@ -56,7 +56,11 @@ def window(array: Floats, start: int, stop: int) -> Floats:
 
 
 def over_time(array: Floats, n: int) -> Floats:
-    """A read-only view with a time axis of n."""
+    """The array with a time axis of n, for reading only."""
+    if len(array) == n:
+        return array
+    if len(array) == 1 and n * array.size < 2048:
+        return array.repeat(n, axis=0)  # quicker than making a view
     return np.broadcast_to(array, (n, *array.shape[1:]))
 
 
