@@ -280,7 +280,7 @@ cdef class Filter:
                 S[i * self.stride + self.m] += system.c[at(system.c.shape[0], t), i]
         self.time += 1
 
-    cdef void collapse(self) noexcept nogil:
+    cdef int collapse(self) except -1 nogil:
         """Drop the diffuse columns into P, if that costs no accuracy; else try again later."""
         cdef intp m = self.m, kept = 1 + self.n_static, i, j
         cdef double added
@@ -290,14 +290,15 @@ cdef class Filter:
         for j in range(kept, self.regression.width):
             if self.regression.variance[j] == INFINITY:
                 self.next_collapse += 1
-                return
+                return 0
         self.next_collapse += 1 + self.time // 2
         for i in range(m):
             x, added = self.detach(S + i * self.stride), 0
             self.regression.project(x, &added, &self.collapsed[i, 0], kept, 0)
             if not added <= COLLAPSE_RATIO * S[i * self.stride + i]:
-                return
+                return 0
             copy(x, other + i * self.stride + m, kept)
+            heed_interrupt(&self.work, self.stride * self.stride)
         for i in range(m):
             clear(S + i * self.stride + m, self.stride - m)
             copy(other + i * self.stride + m, S + i * self.stride + m, kept)
@@ -306,9 +307,11 @@ cdef class Filter:
                     &self.collapsed[i, 0], &self.collapsed[j, 0], self.regression.size
                 )
                 S[j * self.stride + i] = S[i * self.stride + j]
+            heed_interrupt(&self.work, self.stride * self.stride)
         clear(other, m * self.stride)
         self.regression.width = kept
         self.collapse_time, self.next_collapse = self.time, -1
+        return 0
 
     cdef void report(self, Readout readout, intp t) noexcept nogil:
         cdef intp i, j

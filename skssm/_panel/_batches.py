@@ -17,8 +17,10 @@ from skssm._panel._models import Stored
 from skssm._typing import Ints
 
 # Enough batches that workers finish together, and none so large that memory or the bar notices.
-_BATCHES_A_WORKER = 8
+_BATCHES_A_WORKER = 5
 _MOST_GROUPS = 256
+# The fixed cost of a group, in rows.
+_ROWS_A_GROUP = 300
 
 
 @dataclass(eq=False, repr=False)
@@ -91,10 +93,12 @@ class LongTable(NamedTuple):
         return cls(Groups(keys, np.arange(bounds[-1]), bounds, ()), None, None, "auto")
 
     def cuts(self, n_workers: int) -> list[int]:
-        """The groups at which batches start, and the end. Batches have about as many rows."""
+        """The groups at which batches start, and the end. They shrink, so workers end together."""
         bounds, n_groups = self.groups.bounds, len(self.groups.keys)
         n_batches = 1 if n_workers == 1 else _BATCHES_A_WORKER * n_workers
-        even = np.searchsorted(bounds, np.linspace(0, bounds[-1], n_batches + 1))
+        work = bounds + _ROWS_A_GROUP * np.arange(n_groups + 1)
+        shares = 1 - np.linspace(1, 0, n_batches + 1) ** 2
+        even = np.searchsorted(work, shares * work[-1])
         cuts = [0]
         for start, stop in pairwise(np.unique([0, *even, n_groups]).tolist()):
             n_parts = -(-(stop - start) // _MOST_GROUPS)

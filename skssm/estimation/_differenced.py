@@ -9,6 +9,9 @@ from scipy.linalg import lapack
 from skssm._typing import Floats, Ints
 from skssm.components._layout import Inputs, Layout
 
+# Each gap is a column as long as y, so more would take too much memory.
+_MOST_GAPS = 400
+
 
 class Differences(NamedTuple):
     """Columns for the kernel: a dummy for each gap, the regressors made orthonormal, and y.
@@ -73,4 +76,4 @@ def _worth_dummies(layout: Layout, n_gaps: int, n_regressors: int) -> bool:
     """Compare rough cycle counts for a step; this path evaluates four points at once."""
     m = len(layout.state_names) - n_regressors
     width = n_regressors + 1 + 0.6 * n_gaps
-    return (m * (width + 2) + width**2) / 4 < 120 + m * (m + n_regressors)
+    return n_gaps <= _MOST_GAPS and (m * (width + 2) + width**2) / 4 < 120 + m * (m + n_regressors)

@@ -162,6 +162,14 @@ class Fitter:
         if n > 4 * rows and np.isfinite(problem.y[-rows:]).mean() > 0.2:
             problem = problem.window(n - rows, n)
             data = data and difference(problem.layout, problem.inputs, problem.y, problem.aliased)
+        if data is None and np.isnan(self.problem.y).any() and not problem.drifting_columns():
+            # A stretch with few enough gaps can still take the fast path.
+            rows = max(_SEARCH_ROWS // 4, 10 * len(problem.layout.state_names))
+            part = self.problem.window(max(n - rows, 0), n)
+            if n > 2 * rows and (
+                data := difference(part.layout, part.inputs, part.y, part.aliased)
+            ):
+                problem = part
         if data is not None and not data.n_gaps and n > 200 * (data.columns.shape[1] - 1) > 0:
             residuals = np.ascontiguousarray(data.columns[:, -1:])
             data = data._replace(columns=residuals, first_rows=data.first_rows[-1:])

@@ -211,7 +211,7 @@ class SearchSpace:
         """The centre and points that fill the usual ranges, and which lie close together."""
         if n_starts not in self._candidates:
             size, ratios = self.n_moving, tuple(self.variances) * self.concentrated
-            count = 4 * min(size * n_starts * (1 + size // 2) + (size > 1), 8 * n_starts)
+            count = 4 * min(size * n_starts * (1 + size // 2) + (size > 1), 9 * n_starts - 5)
             places, neighbours = _unit_cube(len(self.axes), count, ratios)
             points = self._low + places * (self._high - self._low)
             points[0] = self.centre
